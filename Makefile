@@ -1,0 +1,43 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: install demo test lint bench pin
+
+install: $(READY)
+
+demo: $(READY)
+	@$(BIN)/marginflow demo $(ARGS)
+
+test: $(READY)
+	$(BIN)/pytest $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ARGS)
+
+pin: $(BIN)/uv
+	$(UV) pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \
+		--extra dev pyproject.toml -o requirements.txt $(ARGS)
+
+# uv installs several times faster than pip but does not read pip's settings, so pip's index is
+# handed on to it.
+UV = index="$${PIP_INDEX_URL:-$$($(BIN)/pip config get global.index-url 2>/dev/null)}"; \
+	if [ -n "$$index" ]; then export UV_DEFAULT_INDEX="$${UV_DEFAULT_INDEX:-$$index}"; fi; $(BIN)/uv
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "marginflow needs Python 3.11 or later. Name one: make PYTHON=python3.11" >&2; exit 2; }
+	@echo "Creating .venv" >&2
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --disable-pip-version-check uv==0.13.15
+
+$(READY): pyproject.toml requirements.txt | $(BIN)/uv
+	@echo "Installing the pinned packages; this takes a minute or two" >&2
+	@$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
+	@touch $@

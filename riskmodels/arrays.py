@@ -1,0 +1,24 @@
+"""Names for the array types. A two-dimensional array has one row a day."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+BoolArray = NDArray[np.bool_]
+DateArray = NDArray[np.datetime64]
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+MonthArray = NDArray[np.datetime64]
+TextArray = NDArray[np.object_]
+
+
+def latest_true(mask: BoolArray) -> IntArray:
+    """For each row, the number of the last row up to it where `mask` holds, or -1."""
+    rows = np.arange(len(mask)).reshape(-1, *[1] * (mask.ndim - 1))
+    return np.maximum.accumulate(np.where(mask, rows, -1), axis=0)
+
+
+def previous_true(mask: BoolArray) -> IntArray:
+    """For each row, the number of the last row before it where `mask` holds, or -1."""
+    previous = np.roll(latest_true(mask), 1, axis=0)
+    previous[:1] = -1
+    return previous

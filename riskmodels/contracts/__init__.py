@@ -1,0 +1,1 @@
+"""Products, their calendars, and which contracts are live on a day."""

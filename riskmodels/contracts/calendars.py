@@ -1,0 +1,72 @@
+"""The days on which an exchange settles, and the days that it counts towards an expiry."""
+
+from collections.abc import Callable, Iterable
+from datetime import date
+from functools import cache
+
+import holidays
+import numpy as np
+import pandas_market_calendars as market_calendars
+from pandas.tseries.holiday import GoodFriday, Holiday, sunday_to_monday
+
+_YEARS = range(1970, 2100)
+
+# Days on which real price histories disagree with the calendar packages.
+_NYMEX_SETTLED = ("2007-01-02", "2018-12-05", "2025-01-09")
+_NYMEX_CLOSED = ("2004-11-26", "2004-12-31", "2005-11-25", "2006-07-03", "2006-11-24")
+_ICE_SETTLED = ("2005-12-27",)
+_ICE_CLOSED = ("2006-05-29",)
+
+
+def _days(days: Iterable[object]) -> set[date]:
+    return {date.fromisoformat(str(day)[:10]) for day in days}
+
+
+def _packaged(name: str) -> np.busdaycalendar:
+    calendar: np.busdaycalendar = market_calendars.get_calendar(name).holidays().calendar
+    return calendar
+
+
+def _england() -> set[date]:
+    return set(holidays.country_holidays("GB", subdiv="ENG", years=_YEARS))
+
+
+def _nymex() -> set[date]:
+    closed = _days(_packaged("CME_TradeDate").holidays)
+    return (closed | _days(_NYMEX_CLOSED)) - _days(_NYMEX_SETTLED)
+
+
+def _ice() -> set[date]:
+    """Every English bank holiday until 2005; since then New Year, Good Friday and Christmas."""
+    closed = {day for day in _england() if day.year <= 2005}
+    for rule in (
+        Holiday("New Year", month=1, day=1, observance=sunday_to_monday),
+        GoodFriday,
+        Holiday("Christmas", month=12, day=25, observance=sunday_to_monday),
+    ):
+        closed |= _days(rule.dates("2006-01-01", "2013-12-31"))
+    closed |= set(holidays.financial_holidays("IFEU", years=range(2014, _YEARS.stop)))
+    return (closed | _days(_ICE_CLOSED)) - _days(_ICE_SETTLED)
+
+
+CALENDARS: dict[str, Callable[[], set[date]]] = {
+    "NYMEX": _nymex,
+    "ICE-Europe": _ice,
+    "England": _england,
+    "weekdays": set,
+}
+
+
+def calendar_names() -> list[str]:
+    """Our own calendars, then those of pandas_market_calendars."""
+    return [*CALENDARS, *market_calendars.get_calendar_names()]
+
+
+@cache
+def business_days(name: str, also_closed: tuple[date, ...] = ()) -> np.busdaycalendar:
+    """The named calendar, in the form that numpy's business-day functions take."""
+    if name in CALENDARS:
+        return np.busdaycalendar(holidays=[*CALENDARS[name](), *also_closed])
+    packaged = _packaged(name)
+    closed = [*_days(packaged.holidays), *also_closed]
+    return np.busdaycalendar(weekmask=packaged.weekmask, holidays=closed)

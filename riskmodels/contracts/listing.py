@@ -1,0 +1,79 @@
+"""Which contracts are live on each day, and in what order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskmodels.arrays import DateArray, IntArray, MonthArray, latest_true
+from riskmodels.contracts.products import Product
+
+
+def as_days(dates: pd.Series) -> DateArray:
+    days: DateArray = dates.to_numpy().astype("datetime64[D]")
+    return days
+
+
+def as_months(contracts: pd.Series) -> MonthArray:
+    """Delivery months from text such as `2020-05`; NaT where there is none."""
+    codes, names = pd.factorize(contracts)
+    months: MonthArray = np.array([*names, "NaT"], dtype="datetime64[M]")[codes]
+    return months
+
+
+def contract_names(months: MonthArray) -> pd.Series:
+    """Text such as `2020-05` for each delivery month; missing for NaT."""
+    distinct, codes = np.unique(months, return_inverse=True)
+    names = pd.Series(distinct.astype(str), dtype="str").mask(np.isnat(distinct))
+    return names.take(codes).reset_index(drop=True)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Each contract's expiry as it was known at each close, with contracts in delivery order."""
+
+    dates: DateArray
+    contracts: MonthArray
+    expiry: DateArray
+
+    def ranks(self, on: DateArray) -> IntArray:
+        """Each contract's nearby rank on the day given for each close; 0 if it is not live then."""
+        live = self.expiry >= on[:, None]
+        return np.where(live, live.cumsum(axis=1), 0)
+
+    def nearbys(self, on: DateArray, depth: int) -> IntArray:
+        """The column of the contract at each of the first `depth` ranks; -1 where none is known."""
+        ranks = self.ranks(on)
+        rows, columns = np.nonzero((ranks >= 1) & (ranks <= depth))
+        found = np.full((len(on), depth), -1)
+        found[rows, ranks[rows, columns] - 1] = columns
+        return found
+
+    def locate(self, dates: DateArray, contracts: MonthArray) -> tuple[IntArray, IntArray]:
+        """The row and column of each pair of a date and a contract that the listing holds."""
+        return np.searchsorted(self.dates, dates), np.searchsorted(self.contracts, contracts)
+
+
+def list_contracts(product: Product, prices: pd.DataFrame, depth: int) -> Listing:
+    """The listing on each `date` of `prices`, reaching at least `depth` contracts ahead.
+
+    An `expiry` stated beside a `contract` replaces the product's rule from that row's date on, so a
+    later statement never changes an earlier day.
+    """
+    days, months = as_days(prices["date"]), as_months(prices["contract"])
+    dates = np.unique(days)
+    first, last = dates[[0, -1]].astype("datetime64[M]")
+    years_ahead = depth // len(product.months) + 3
+    span = np.arange(first - 13, last + 12 * years_ahead)
+    contracts = np.union1d(span, months[~np.isnat(months)])
+
+    stated = np.full((len(dates), len(contracts)), "NaT", dtype="datetime64[D]")
+    if "expiry" in prices:
+        expiry = as_days(prices["expiry"])
+        given = ~np.isnat(expiry) & ~np.isnat(months)
+        rows = np.searchsorted(dates, days[given])
+        stated[rows, np.searchsorted(contracts, months[given])] = expiry[given]
+    latest = latest_true(~np.isnat(stated))
+    known = np.take_along_axis(stated, latest, axis=0)
+    by_rule = product.last_trading_days(contracts)
+    return Listing(dates, contracts, np.where(latest >= 0, known, by_rule))

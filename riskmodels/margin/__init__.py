@@ -1,0 +1,1 @@
+"""Policies that turn VaR into margins, and measures of the margins that they set."""

@@ -1,0 +1,28 @@
+"""The stability criteria of Sumawong (2014), equations 5.1 to 5.4."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskmodels.arrays import FloatArray
+
+
+class Stability(NamedTuple):
+    mean_step: float
+    """MS, in price units; NaN if the margin never changed."""
+    mean_days_between: float
+    """MT, in settlement days; NaN if no nearby changed twice."""
+    mean_distance: float
+    """MD: from 1.25 times VaR, in price units."""
+
+
+def stability(margin: FloatArray, var: FloatArray) -> Stability:
+    """Score margins by day and nearby against the VaR behind them."""
+    steps = np.abs(np.diff(margin, axis=0))
+    changed = steps > 0
+    waits = [np.diff(np.flatnonzero(days)).mean() for days in changed.T if days.sum() > 1]
+    return Stability(
+        float(steps[changed].mean()) if changed.any() else np.nan,
+        float(np.mean(waits)) if waits else np.nan,
+        float(np.nanmean(np.abs(margin - 1.25 * var))),
+    )

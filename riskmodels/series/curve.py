@@ -1,0 +1,155 @@
+"""One product's settlements, arranged by day and contract, and its rollover P&L."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray, latest_true, previous_true
+from riskmodels.contracts.listing import Listing, as_days, as_months, contract_names, list_contracts
+from riskmodels.contracts.products import Product
+
+
+def price_change(later: FloatArray, earlier: FloatArray) -> FloatArray:
+    """The difference, less the binary noise that would print -55.9 as -55.900000000000006."""
+    return np.round(later - earlier, 10) + 0.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Settlements by day and contract. Properties are by day and nearby rank unless they say.
+
+    Row t of everything here is known at the close of `dates[t]`.
+    """
+
+    product: Product
+    listing: Listing
+    settlements: FloatArray
+    depth: int
+
+    @property
+    def dates(self) -> DateArray:
+        return self.listing.dates
+
+    @cached_property
+    def effective(self) -> DateArray:
+        """The settlement day after each close. It comes from the calendar, not from later data."""
+        return self.product.next_settlement_day(self.dates)
+
+    @cached_property
+    def today(self) -> IntArray:
+        """The contract, as a column of the listing, at each rank on the day of the close."""
+        return self.listing.nearbys(self.dates, self.depth)
+
+    @cached_property
+    def tomorrow(self) -> IntArray:
+        """The contract at each rank on the effective day."""
+        return self.listing.nearbys(self.effective, self.depth)
+
+    @cached_property
+    def settle(self) -> FloatArray:
+        return self.by_nearby(self.settlements, self.today, np.nan)
+
+    @cached_property
+    def _previous_row(self) -> IntArray:
+        return previous_true(np.isfinite(self.settlements))
+
+    @cached_property
+    def _changes(self) -> FloatArray:
+        earlier = np.take_along_axis(self.settlements, self._previous_row, axis=0)
+        return price_change(self.settlements, np.where(self._previous_row >= 0, earlier, np.nan))
+
+    @cached_property
+    def pnl(self) -> FloatArray:
+        """The change in the day's contract since its own last settlement, in price units."""
+        return self.by_nearby(self._changes, self.today, np.nan)
+
+    @cached_property
+    def pnl_days(self) -> FloatArray:
+        """How many settlement days each P&L spans: more than 1 after a missing price."""
+        count = np.busday_count(
+            self.dates[0], self.dates + 1, busdaycal=self.product.settlement_days
+        )
+        spans = np.maximum(count[:, None] - count[self._previous_row], 1).astype(float)
+        return np.where(np.isnan(self.pnl), np.nan, self.by_nearby(spans, self.today, np.nan))
+
+    @cached_property
+    def repeats(self) -> FloatArray:
+        """By day and contract: how many settlements in a row have repeated the price."""
+        repeats = (self._changes == 0).cumsum(axis=0)
+        moved = latest_true(np.abs(self._changes) > 0)
+        before = np.where(moved >= 0, np.take_along_axis(repeats, moved, axis=0), 0)
+        return (repeats - before).astype(float)
+
+    @cached_property
+    def padding(self) -> BoolArray:
+        """Closed days on which no price moved: copies that a vendor made to fill the calendar."""
+        moved = (np.abs(self.pnl) > 0).any(axis=1)
+        padding: BoolArray = ~moved & ~self.product.settles_on(self.dates)
+        return padding
+
+    @cached_property
+    def ever_settled(self) -> BoolArray:
+        """By day and contract: whether the contract has had a settlement by then."""
+        return latest_true(np.isfinite(self.settlements)) >= 0
+
+    @cached_property
+    def in_scope(self) -> BoolArray:
+        """The ranks that need a margin on the effective day.
+
+        They are the live contracts that have ever settled, and any that rolls into a rank that
+        settled today: a file of ten ranks has no price yet for the new tenth on an expiry day.
+        """
+        seen = self.by_nearby(self.ever_settled.astype(float), self.tomorrow, 0.0) > 0
+        in_scope: BoolArray = (self.tomorrow >= 0) & (seen | np.isfinite(self.settle))
+        return in_scope
+
+    @staticmethod
+    def by_nearby(by_contract: FloatArray, columns: IntArray, missing: float) -> FloatArray:
+        """Values by day and contract, picked for the contracts of `today` or `tomorrow`."""
+        return np.where(columns >= 0, np.take_along_axis(by_contract, columns, axis=1), missing)
+
+    def margined(self, mask: BoolArray) -> pd.DataFrame:
+        """The key columns of a forecast or margin, for each day and rank in `mask`."""
+        rows, ranks = np.nonzero(mask)
+        columns = self.tomorrow[rows, ranks]
+        return pd.DataFrame(
+            {
+                "as_of": self.dates[rows],
+                "effective": self.effective[rows],
+                "product": self.product.code,
+                "nearby": ranks + 1,
+                "contract": contract_names(self.listing.contracts[columns]),
+                "expiry": self.listing.expiry[rows, columns],
+            }
+        )
+
+
+def build_curve(product: Product, prices: pd.DataFrame, nearbys: int = 10) -> Curve:
+    """Arrange `date`, `contract`, `settle` and an optional `expiry`, one row for each pair."""
+    listing = list_contracts(product, prices, nearbys)
+    settlements = np.full(listing.expiry.shape, np.nan)
+    cells = listing.locate(as_days(prices["date"]), as_months(prices["contract"]))
+    settlements[cells] = prices["settle"].to_numpy(dtype=float)
+    return Curve(product, listing, settlements, nearbys)
+
+
+def series_table(curve: Curve) -> pd.DataFrame:
+    """One row for each day and nearby that settled. A contract's first settlement has no P&L."""
+    rows, ranks = np.nonzero(np.isfinite(curve.settle))
+    columns = curve.today[rows, ranks]
+    pnl = curve.pnl[rows, ranks]
+    return pd.DataFrame(
+        {
+            "date": curve.dates[rows],
+            "product": curve.product.code,
+            "nearby": ranks + 1,
+            "contract": contract_names(curve.listing.contracts[columns]),
+            "expiry": curve.listing.expiry[rows, columns],
+            "settle": curve.settle[rows, ranks],
+            "pnl": pnl,
+            "pnl_per_lot": np.round(pnl * curve.product.point_value, 6),
+            "pnl_days": pd.array(curve.pnl_days[rows, ranks], dtype="Int64"),
+        }
+    )
