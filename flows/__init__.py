@@ -1,0 +1,1 @@
+"""The order of work: the Prefect flows, and the command line that starts them."""

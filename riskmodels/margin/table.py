@@ -43,6 +43,17 @@ def _explain(curve: Curve, history: History, long: TextArray, short: TextArray) 
     return reasons
 
 
+def days_due(curve: Curve, published: pd.DataFrame | None) -> BoolArray:
+    """The closes that need margins.
+
+    What was published at earlier closes has been in force, and stays. The last close's margins are
+    not yet in force, so they are set again.
+    """
+    closes = curve.dates[:0] if published is None else as_days(published["as_of"])
+    settled = closes[closes != curve.dates[-1]]
+    return curve.dates > settled.max() if len(settled) else np.ones(len(curve.dates), dtype=bool)
+
+
 def extend_margins(
     curve: Curve,
     history: History,
@@ -53,20 +64,15 @@ def extend_margins(
 ) -> pd.DataFrame:
     """Margins up to the curve's last close, from the `forecasts` of one model at one level.
 
-    Rows of `published` from earlier closes have been in force and stay as they are; the policy
-    continues from the last of them. The last close's margins are not yet in force, so they are set
-    again.
+    The policy continues from the margins in force in `published`.
     """
-    due = np.ones(len(curve.dates), dtype=bool)
-    kept = None
+    due = days_due(curve, published)
+    if not due.any():
+        return published
+    kept = None if published is None else published[published["as_of"] < curve.dates[-1]]
     in_force = pd.DataFrame(np.nan, range(1, curve.depth + 1), ["margin_long", "margin_short"])
-    if published is not None:
-        if published["as_of"].max() > curve.dates[-1]:
-            return published
-        kept = published[published["as_of"] < curve.dates[-1]]
-        if len(kept):
-            due = curve.dates > as_days(kept["as_of"]).max()
-            in_force = latest_rows(kept).set_index("nearby").reindex(in_force.index)
+    if kept is not None:
+        in_force = latest_rows(kept).set_index("nearby").reindex(in_force.index)
 
     var, margin, reason = {}, {}, {}
     for side in SIDES:

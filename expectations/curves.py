@@ -1,0 +1,84 @@
+"""Checks of a product's prices as a whole: its days, its curve, and the length of its history."""
+
+from collections.abc import Iterable
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from expectations.findings import Finding
+from expectations.runner import run_suite
+from riskmodels.arrays import BoolArray, IntArray
+from riskmodels.contracts.listing import as_days
+from riskmodels.contracts.products import Product
+from riskmodels.series.curve import Curve
+from riskmodels.series.history import History
+
+
+def _names(curve: Curve, mask: BoolArray) -> list[str]:
+    """For each day, the contracts at the ranks in `mask`."""
+    names = [""] * len(mask)
+    for day in np.flatnonzero(mask.any(axis=1)):
+        names[day] = ", ".join(curve.listing.contracts[curve.today[day, mask[day]]].astype(str))
+    return names
+
+
+def _days_missing(curve: Curve) -> IntArray:
+    calendar = curve.product.settlement_days
+    between = np.busday_count(curve.dates[:-1] + 1, curve.dates[1:], busdaycal=calendar)
+    return np.concatenate([[0], between])
+
+
+def _places(prices: pd.DataFrame) -> pd.DataFrame:
+    return prices.drop_duplicates("date")[["date", "product", "file", "line"]]
+
+
+def measure_days(curve: Curve, prices: pd.DataFrame, stale_days: int) -> pd.DataFrame:
+    """A gap is a live contract with no price that had one before, or that lies between two."""
+    priced = np.isfinite(curve.settle)
+    seen = curve.by_nearby(curve.ever_settled.astype(float), curve.today, 0.0) > 0
+    before_a_priced = priced[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+    between = before_a_priced & (priced.cumsum(axis=1) > 0)
+    turns_stale = priced & (curve.by_nearby(curve.repeats, curve.today, 0.0) == stale_days)
+    repeats = ((curve.pnl == 0).sum(axis=1) >= 3) & ~(np.abs(curve.pnl) > 0).any(axis=1)
+    return _places(prices).assign(
+        settlement_day=curve.product.settles_on(curve.dates),
+        days_missing=_days_missing(curve),
+        first_missing=np.roll(curve.effective, 1),
+        contracts_missing=_names(curve, ~priced & (seen | between) & (curve.today >= 0)),
+        contracts_stale=_names(curve, turns_stale),
+        repeats_day_before=repeats & ~np.concatenate([[False], repeats[:-1]]) & ~curve.padding,
+    )
+
+
+def measure_history(curve: Curve, history: History, prices: pd.DataFrame) -> pd.DataFrame:
+    live = curve.today[-1][curve.today[-1] >= 0]
+    recent = np.isfinite(curve.settlements[-2:, live])
+    moves = curve.pnl[np.isfinite(curve.pnl)]
+    constant = len(curve.dates) > 2 and len(moves) > 0 and not moves.any()
+    return (
+        _places(prices)
+        .tail(1)
+        .assign(
+            constant=constant,
+            days_of_history=None if constant else len(history.pnl),
+            contracts_in_scope=curve.in_scope[-1].sum(),
+            share_priced=recent[-1].sum() / max(recent[0].sum(), 1) if recent.any() else 1.0,
+            longest_gap_in_last_20_closes=_days_missing(curve)[-20:].max(),
+        )
+        .astype({"days_of_history": "Int64"})
+    )
+
+
+def measure_delay(product: Product, prices: pd.DataFrame, as_of: date) -> pd.DataFrame:
+    last = _places(prices).tail(1)
+    after_last, after_run = as_days(last["date"]) + 1, np.datetime64(as_of) + 1
+    return last.assign(
+        days_behind=np.busday_count(after_last, after_run, busdaycal=product.settlement_days)
+    )
+
+
+def check_measures(suite: str, parts: Iterable[pd.DataFrame], **limits: object) -> list[Finding]:
+    """Run a suite once on the measures of all products."""
+    tables = list(parts)
+    return run_suite(suite, pd.concat(tables), **limits).findings if tables else []

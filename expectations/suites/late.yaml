@@ -1,0 +1,11 @@
+# One row for each product that passed the other checks, against the date of the run.
+
+- type: expect_column_values_to_be_between
+  kwargs: {column: days_behind, max_value: 0}
+  severity: warning
+  meta:
+    check: late
+    action: kept
+    message: >-
+      The prices of {product} end on {date:%Y-%m-%d}, {days_behind} settlement day(s) before
+      {as_of}. Its margins are as old.

@@ -1,0 +1,71 @@
+# Every price that no later file has replaced. A negative price is a price.
+
+- type: expect_column_values_to_be_in_set
+  kwargs: {column: finite, value_set: [true]}
+  severity: critical
+  meta:
+    check: non-finite
+    action: refused
+    message: >-
+      The settlement of {product} {contract} on {date:%Y-%m-%d}, {settle_text!r}, is not a finite
+      number. Correct it, or leave the cell empty.
+
+- type: expect_column_values_to_be_null
+  kwargs: {column: conflicts_with}
+  severity: critical
+  meta:
+    check: conflicting-duplicate
+    action: refused
+    message: >-
+      {product} {contract} has two settlements on {date:%Y-%m-%d}, {conflicts_with} ({first_file},
+      line {first_line}) and {settle}. Remove one.
+
+- type: expect_column_values_to_be_in_set
+  kwargs: {column: repeated, value_set: [false]}
+  severity: info
+  meta:
+    check: duplicate
+    action: set aside
+    once_per: [file, product]
+    message: >-
+      {product} {contract} on {date:%Y-%m-%d} repeats {first_file}, line {first_line}. {count} such
+      row(s) count once.
+
+- type: expect_column_values_to_be_null
+  kwargs: {column: corrects}
+  severity: warning
+  meta:
+    check: correction
+    action: kept
+    message: "{product} {contract} on {date:%Y-%m-%d} is corrected from {corrects} to {settle}."
+
+- type: expect_column_values_to_be_between
+  kwargs: {column: days_to_expiry, min_value: 0}
+  severity: warning
+  meta:
+    check: after-expiry
+    action: set aside
+    message: >-
+      {product} {contract} has a price on {date:%Y-%m-%d}, after its expiry on
+      {last_trading_day:%Y-%m-%d}. If that expiry is wrong, give the right one in an expiry column.
+
+- type: expect_column_values_to_be_null
+  kwargs: {column: earlier_expiry}
+  severity: warning
+  meta:
+    check: expiry-changed
+    action: kept
+    once_per: [product, contract]
+    message: >-
+      The expiry of {product} {contract} changes from {earlier_expiry:%Y-%m-%d} to {expiry:%Y-%m-%d}.
+      The new one applies from {date:%Y-%m-%d}.
+
+# A few rows on a closed day are strays. A full curve means that the calendar may be wrong.
+- type: expect_column_values_to_be_between
+  kwargs: {column: closed_day_share, min_value: 0.8}
+  severity: warning
+  meta:
+    check: closed-day
+    action: set aside
+    message: >-
+      {product} {contract} has a stray price on {date:%A %Y-%m-%d}, when the market was closed.

@@ -1,0 +1,136 @@
+"""The `marginflow` command. Each command's module is imported only when it runs."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+
+from tasks.errors import DataError
+from tasks.progress import log
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date of the form YYYY-MM-DD") from None
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print("marginflow", import_module("importlib.metadata").version("marginflow"))
+        parser.exit()
+
+
+def _shared_options(parser: argparse.ArgumentParser) -> None:
+    """They may stand before or after the command."""
+    parser.add_argument(
+        "--home",
+        type=Path,
+        default=argparse.SUPPRESS,
+        metavar="DIR",
+        help="the workspace (default: MARGINFLOW_HOME, else the current folder)",
+    )
+    parser.add_argument(
+        "--verbose",
+        action="store_true",
+        default=argparse.SUPPRESS,
+        help="show Prefect's log, every finding, and tracebacks",
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="marginflow",
+        description="Turn futures settlement prices into backtested, versioned initial margins.",
+        epilog="Tables go to standard output as CSV; progress and findings to standard error."
+        " Exit status: 0 done, 1 data or a check failed, 2 wrong usage or settings.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show marginflow's version")
+    _shared_options(parser)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        _shared_options(added)
+        return added
+
+    demo = command("demo", "margin real Brent and WTI curves, by default in ./marginflow-demo")
+    demo.add_argument(
+        "--simulated", action="store_true", help="use made-up prices; needs no network"
+    )
+
+    command("init", "write a workspace with commented settings")
+
+    check = command("check", "read and validate a price file, print its prices, and store nothing")
+    check.add_argument("file", type=Path, metavar="FILE")
+    check.add_argument(
+        "--product", metavar="CODE", help="only this product; or the file's, if it names none"
+    )
+
+    run = command("run", "take in the files and the inbox, publish margins, and write the report")
+    run.add_argument("files", type=Path, nargs="*", metavar="FILE")
+    run.add_argument(
+        "--as-of",
+        type=_date,
+        metavar="DATE",
+        help="the last close to use (default: the last in the data)",
+    )
+
+    export = command("export", "print a table's whole history")
+    export.add_argument(
+        "table",
+        metavar="TABLE",
+        help="margins, coverage, forecasts, backtests, series, prices or checks",
+    )
+    export.add_argument("--version", type=int, metavar="N", help="default: the latest")
+    export.add_argument("--product", metavar="CODE", help="only this product")
+    export.add_argument("--start", type=_date, metavar="DATE", help="only rows from this day")
+    export.add_argument("--end", type=_date, metavar="DATE", help="only rows up to this day")
+
+    command("versions", "list the published versions")
+    return parser
+
+
+def _show_progress(verbose: bool) -> None:
+    log.handlers = [logging.StreamHandler(sys.stderr)]
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    if not verbose:
+        warnings.simplefilter("ignore")
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, DataError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return ": ".join(filter(None, [error.filename and str(error.filename), error.strerror]))
+    return f"marginflow failed ({type(error).__name__}: {error}). --verbose shows the traceback."
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(argv, argparse.Namespace(home=None, verbose=False))
+    _show_progress(options.verbose)
+    # Leave through the exit handlers, which stop the embedded server.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status: int = import_module(f"flows.commands.{options.command}").main(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as head, has all that it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        log.error("Interrupted. The store holds whole versions only.")
+        return 130
+    except Exception as error:
+        log.error("error: %s", _explain(error), exc_info=options.verbose)
+        return error.exit_status if isinstance(error, DataError) else 1
+    return status

@@ -1,0 +1,58 @@
+"""What the commands print."""
+
+import sys
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from tasks.export import write_csv
+from tasks.progress import log
+from tasks.store.manifest import Manifest
+from tasks.store.tables import read_table
+from tasks.store.versions import Store
+
+if TYPE_CHECKING:
+    from expectations.findings import Finding
+
+SHOWN_PER_CHECK = 5
+_AMOUNTS = ["margin_long_per_lot", "margin_short_per_lot"]
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def show_findings(findings: "list[Finding]", everything: bool) -> None:
+    from expectations.findings import worst_first
+
+    counts: Counter[tuple[str, str]] = Counter()
+    for found in worst_first(findings):
+        counts[found.severity, found.check] += 1
+        if everything or counts[found.severity, found.check] <= SHOWN_PER_CHECK:
+            action = " The row is set aside." if found.action == "set aside" else ""
+            log.warning("%s: %s%s", found.severity, _printable(str(found)), action)
+    for (severity, check), count in counts.items():
+        if count > SHOWN_PER_CHECK and not everything:
+            more = count - SHOWN_PER_CHECK
+            log.warning("%s: %d more of the kind %s; --verbose shows all.", severity, more, check)
+
+
+def show_margins(store: Store, manifest: Manifest) -> None:
+    """As CSV, or in aligned columns on a terminal."""
+    from riskmodels.margin.table import latest_rows
+
+    keys = ["as_of", "effective", "product", "nearby", "contract"]
+    today = latest_rows(read_table(store, manifest, "margins"))
+    today = today[[*keys, *_AMOUNTS, "currency", "reason"]].astype({"as_of": str, "effective": str})
+    if sys.stdout.isatty():
+        short_names = dict(zip(_AMOUNTS, ["long/lot", "short/lot"], strict=True))
+        table = today.drop(columns="as_of").rename(columns=short_names)
+        print(table.to_string(index=False, float_format="{:,.2f}".format), flush=True)
+    else:
+        write_csv(list(today), [pa.table(today.round(2))], sys.stdout.buffer)
+
+
+def warn_if_simulated(manifest: Manifest) -> None:
+    if manifest.simulated:
+        log.warning("These figures rest on simulated prices, not on a real market.")

@@ -1,0 +1,104 @@
+"""Dates and delivery months from text. A cell that is neither comes out as missing."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date, timedelta
+
+import pandas as pd
+
+from tasks.ingest.sheet import UnreadableFile
+
+_MONTHS = (
+    "january february march april may june july august september october november december"
+).split()
+_TIME = re.compile(
+    r"[T ]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?$", re.I
+)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_DAY_THEN_NAME = re.compile(r"(\d\d?)[-/. ]*([a-z]{3,9})[-/., ]*(\d{4}|\d\d)", re.I)
+_NAME_THEN_DAY = re.compile(r"([a-z]{3,9})[-/. ]+(\d\d?)[-/, ]+(\d{4}|\d\d)", re.I)
+_SERIAL = re.compile(r"[2-6]\d{4}(\.0*)?")
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
+
+
+def _month_number(name: str) -> int:
+    found = [number for number, month in enumerate(_MONTHS, 1) if month.startswith(name.lower())]
+    return found[0] if found else 0
+
+
+def _calendar_date(year: str, month: str | int, day: str | int) -> date | None:
+    full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)
+    with suppress(ValueError):
+        if 1900 <= full_year < 2100:
+            return date(full_year, int(month), int(day))
+    return None
+
+
+def _date(text: str, day_first: bool) -> date | None:
+    text = _TIME.sub("", text)
+    if match := _YEAR_FIRST.fullmatch(text):
+        return _calendar_date(*filter(None, match.groups()))
+    if match := _YEAR_LAST.fullmatch(text):
+        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
+        return _calendar_date(match[4], month, day)
+    if match := _DAY_THEN_NAME.fullmatch(text):
+        return _calendar_date(match[3], _month_number(match[2]), match[1])
+    if match := _NAME_THEN_DAY.fullmatch(text):
+        return _calendar_date(match[3], _month_number(match[1]), match[2])
+    if _SERIAL.fullmatch(text):
+        return _SPREADSHEET_EPOCH + timedelta(days=float(text))
+    return None
+
+
+def _delivery_month(text: str, day_first: bool) -> str | None:
+    if match := re.fullmatch(r"(\d{4})(?:[-/](\d\d?)|(\d\d))", text):
+        first_day = _calendar_date(match[1], match[2] or match[3], 1)
+    elif match := re.fullmatch(r"(\d\d?)[-/.](\d{4})", text):
+        first_day = _calendar_date(match[2], match[1], 1)
+    elif match := re.fullmatch(r"([a-z]{3,9})[- ]?(\d{4}|\d\d)", text, re.I):
+        first_day = _calendar_date(match[2], _month_number(match[1]), 1)
+    else:
+        # A spreadsheet turns 2020-05 into the first of the month.
+        first_day = _date(text, day_first)
+    return f"{first_day:%Y-%m}" if first_day and first_day.day == 1 else None
+
+
+def _each_distinct(cells: pd.Series, parse: Callable[[str], object], dtype: str) -> pd.Series:
+    codes, texts = pd.factorize(cells)
+    return pd.Series([parse(text) for text in texts], dtype=dtype).take(codes).set_axis(cells.index)
+
+
+def is_day_first(cells: pd.Series, date_order: str | None) -> bool:
+    """Whether 01/02/2024 is in February. The file decides if it can, and else the setting."""
+    texts = cells.drop_duplicates()
+    found = [
+        (line, match)
+        for line, text in texts.items()
+        if (match := _YEAR_LAST.fullmatch(_TIME.sub("", text)))
+    ]
+    days_first = sum(int(match[1]) > 12 for _, match in found)
+    months_first = sum(int(match[3]) > 12 for _, match in found)
+    if days_first != months_first:
+        return days_first > months_first
+    if date_order:
+        return date_order == "day-first"
+    for line, match in found:
+        # No country writes the month first with dots.
+        if match[2] != "." and int(match[1]) != int(match[3]):
+            raise UnreadableFile(
+                f"In {match[0]!r}, day and month can't be told apart. Set date_order under [ingest]"
+                ' to "day-first" or "month-first", or write dates as YYYY-MM-DD.',
+                line,
+            )
+    return True
+
+
+def parse_dates(cells: pd.Series, day_first: bool) -> pd.Series:
+    """A time of day or a time zone after the date is passed over."""
+    return _each_distinct(cells, lambda text: _date(text, day_first), "datetime64[s]")
+
+
+def parse_delivery_months(cells: pd.Series, day_first: bool) -> pd.Series:
+    return _each_distinct(cells, lambda text: _delivery_month(text, day_first), "str")

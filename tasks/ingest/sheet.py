@@ -1,0 +1,132 @@
+"""A file as a header and cells of text, each row with its line number."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from riskmodels.arrays import IntArray
+from tasks.errors import DataError
+from tasks.ingest.text import decode
+
+_DELIMITERS = ",;\t|"
+_LINES_ABOVE_HEADER = 50
+
+
+class UnreadableFile(DataError):
+    def __init__(self, message: str, line: int = 1) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+@dataclass(frozen=True)
+class Sheet:
+    cells: pd.DataFrame
+    """Trimmed text, indexed by line. In Parquet a line is a row, counted from 1."""
+    lengths: IntArray
+    """How many cells each row had, not counting empty ones beyond the header's."""
+    header_line: int = 1
+    delimiter: str | None = None
+
+
+def _column_name(text: object) -> str:
+    return re.sub(r"[\s_-]+", "_", str(text).strip().strip("\ufeff\u200b").lower())
+
+
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record with the line on which it starts."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for record in reader:
+            yield line, record
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise UnreadableFile(f"This is not CSV ({error}). Is a quote left open?", line) from error
+
+
+def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
+    """The delimiter and the line that give the most known column names."""
+    head = text[:100_000]
+    candidates = [
+        (len({_column_name(cell) for cell in record} & set(known)), -line, len(record), delimiter)
+        for delimiter in _DELIMITERS
+        for line, record in islice(_records(head, delimiter), _LINES_ABOVE_HEADER)
+        if any(cell.strip() for cell in record)
+    ]
+    if not candidates:
+        raise UnreadableFile("The file is empty.")
+    _, line, _, delimiter = max(candidates)
+    return delimiter, -line
+
+
+def _is_note(record: list[str]) -> bool:
+    """A footer: words in the first cell, and no number in any other."""
+    first = record[0].strip()
+    wordy = re.search(r"[^\W\d_]{4}", first) and not re.match(r"\d", first)
+    return bool(wordy) and not any(re.search(r"\d", cell) for cell in record[1:])
+
+
+def _read_csv(raw: bytes, known: Collection[str]) -> Sheet:
+    text = decode(raw).rstrip("\x1a")
+    delimiter, header_line = _find_header(text, known)
+    records = [
+        (line, record)
+        for line, record in _records(text, delimiter)
+        if line >= header_line and "".join(record).strip()
+    ]
+    (_, header), *records = records
+    # Files that were joined end to end repeat their header.
+    records = [entry for entry in records if entry[1][1:] != header[1:] or len(header) == 1]
+    while records and _is_note(records[-1][1]) and len(header) > 1:
+        records.pop()
+    while not header[-1].strip():
+        header.pop()
+
+    width = len(header)
+    lengths = np.array([len(record) for _, record in records], dtype=np.int64)
+    for row in np.flatnonzero(lengths != width):
+        record = records[row][1]
+        if len(record) > width and not "".join(record[width:]).strip():
+            lengths[row] = width
+        record[:] = (record + [""] * width)[:width]
+    for line, record in records if '"' in text else ():
+        if any(cell.count("\n") > 1 and delimiter in cell for cell in record):
+            raise UnreadableFile("A quote opens here and swallows the rows below. Close it.", line)
+    cells = pd.DataFrame(
+        [record for _, record in records], [line for line, _ in records], header, dtype="str"
+    )
+    return Sheet(_tidy(cells, known, header_line), lengths, header_line, delimiter)
+
+
+def _read_parquet(raw: bytes, known: Collection[str]) -> Sheet:
+    try:
+        table = pd.read_parquet(io.BytesIO(raw))
+    except (pa.ArrowException, OSError) as error:
+        raise UnreadableFile(f"The Parquet file is damaged or cut short: {error}") from error
+    in_index = [name for name in table.index.names if name and name not in table]
+    table = table.reset_index(in_index) if in_index else table
+    cells = table.astype("str").fillna("").set_axis(range(1, len(table) + 1))
+    return Sheet(_tidy(cells, known, 1), np.full(len(cells), cells.shape[1]))
+
+
+def _tidy(cells: pd.DataFrame, known: Collection[str], header_line: int) -> pd.DataFrame:
+    names = [_column_name(name) for name in cells.columns]
+    for name, count in Counter(names).items():
+        if count > 1 and name in known:
+            raise UnreadableFile(f"{count} columns are named {name!r}. Remove one.", header_line)
+    names = [name if names.count(name) == 1 else f"{name}#{n}" for n, name in enumerate(names, 1)]
+    trimmed = {name: cells.iloc[:, n].str.strip() for n, name in enumerate(names)}
+    return pd.DataFrame(trimmed, index=cells.index)
+
+
+def read_sheet(raw: bytes, known: Collection[str]) -> Sheet:
+    """Read CSV or Parquet, by content. `known` column names tell the header from title lines."""
+    return _read_parquet(raw, known) if raw.startswith(b"PAR1") else _read_csv(raw, known)

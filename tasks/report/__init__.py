@@ -1,0 +1,1 @@
+"""The HTML report of a version, built from the store alone."""

@@ -1,0 +1,44 @@
+"""Make a function a Prefect task that is retried on passing faults, and never on bad data."""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
+
+from tasks.progress import log
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+DELAYS_SECONDS = (1.0, 4.0, 16.0)
+_LASTING = (
+    FileNotFoundError,
+    FileExistsError,
+    IsADirectoryError,
+    NotADirectoryError,
+    PermissionError,
+)
+
+
+def _may_pass(task: Task[..., Any], _: TaskRun, state: State[Any]) -> bool:
+    """A fault of the disk or the network may be gone in a moment. Any other would come again."""
+    error = state.data
+    passing = isinstance(error, OSError) and not isinstance(error, _LASTING)
+    if passing:
+        log.warning("The step %s met a fault that may pass: %s", task.name, error)
+    return passing
+
+
+def step(name: str, function: Callable[P, R]) -> Task[P, R]:
+    # The store's content hashes do the work of Prefect's cache, and results stay in memory.
+    return task(
+        function,
+        name=name,
+        retries=len(DELAYS_SECONDS),
+        retry_delay_seconds=list(DELAYS_SECONDS),
+        retry_condition_fn=_may_pass,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )

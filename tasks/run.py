@@ -1,0 +1,90 @@
+"""What every step of one run shares."""
+
+import hashlib
+import json
+import platform
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+
+from tasks.errors import UsageError
+from tasks.settings.file import load_settings
+from tasks.settings.schema import Settings
+from tasks.store.manifest import Input, Manifest
+from tasks.store.versions import sha256
+from tasks.workspace import Workspace
+
+_PACKAGES = (
+    "marginflow arch great-expectations holidays numpy pandas pandas-market-calendars prefect"
+    " pyarrow scipy"
+)
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{n: version(n) for n in _PACKAGES.split()}}
+
+
+@cache
+def code_hash() -> str:
+    """Of the source and suites themselves, since an edit need not change a version number."""
+    digest = hashlib.sha256()
+    for package in ("expectations", "flows", "riskmodels", "tasks"):
+        for path in sorted(Path(str(files(package))).rglob("*")):
+            if path.suffix in (".py", ".yaml"):
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Run:
+    workspace: Workspace
+    settings: Settings
+    parent: Manifest | None
+    """The version in force when the run began."""
+    as_of: date | None
+
+    def fingerprint(self, code: str, inputs: list[Input], last_close: date) -> str:
+        """Equal fingerprints give equal tables for the product, so it need not be computed again."""
+        settings = self.settings.resolved()
+        parts = [
+            [(record.sha256, record.version) for record in inputs if code in record.products],
+            {
+                name: values
+                for name, values in settings.items()
+                if name not in ("ingest", "products")
+            },
+            repr(self.settings.all_products[code]),
+            last_close.isoformat(),
+            code_hash(),
+            package_versions(),
+        ]
+        return sha256(json.dumps(parts, sort_keys=True).encode())
+
+
+def require_files(paths: list[Path]) -> None:
+    for path in paths:
+        if not path.is_file():
+            raise UsageError(
+                f"{path} is a folder; name its files."
+                if path.is_dir()
+                else f"There is no file {path}."
+            )
+
+
+def begin_run(workspace: Workspace, paths: list[Path], as_of: date | None) -> Run:
+    """Refuse what is wrong with the request itself, before any work starts."""
+    settings = load_settings(workspace.settings_file)
+    require_files(paths)
+    parent = workspace.store.latest()
+    if not (parent or paths or workspace.inbox_files()):
+        raise UsageError(f"There are no prices. Name a file, or put one in {workspace.inbox}.")
+    if parent and as_of and as_of.isoformat() < parent.as_of:
+        raise UsageError(
+            f"Margins are already published as of {parent.as_of}, and those in force never go back."
+            f" For {as_of}, use: marginflow export margins --end {as_of}"
+        )
+    return Run(workspace, settings, parent, as_of)

@@ -1,0 +1,59 @@
+"""Read a settings file, and say what is wrong with it."""
+
+import tomllib
+from dataclasses import is_dataclass
+from pathlib import Path
+from typing import Any, get_args, get_origin, get_type_hints
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from tasks.errors import DataError, UsageError
+from tasks.ingest.text import decode
+from tasks.settings.schema import Settings, suggestion
+
+
+def _keys(kind: Any) -> dict[str, Any]:
+    """The keys of a settings table and their types; none for a plain value."""
+    for member in (kind, *get_args(kind)):
+        if isinstance(member, type) and issubclass(member, BaseModel):
+            return {name: field.annotation for name, field in member.model_fields.items()}
+        if is_dataclass(member):
+            return get_type_hints(member)
+    return {}
+
+
+def _advice(location: tuple[int | str, ...]) -> str:
+    *tables, key = map(str, location)
+    kind: Any = Settings
+    for name in tables:
+        kind = get_args(kind)[1] if get_origin(kind) is dict else _keys(kind)[name]
+    for section, section_kind in _keys(Settings).items():
+        if key in _keys(section_kind):
+            return f"It belongs under [{section}{'.CODE' * (section == 'products')}]."
+    return suggestion(key, list(_keys(kind)))
+
+
+def _describe(error: ErrorDetails) -> str:
+    place = ".".join(str(part) for part in error["loc"] if isinstance(part, str))
+    if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+        return f"{place} is not a setting. {_advice(error['loc'])}"
+    if error["type"] == "value_error":
+        return ": ".join(filter(None, [place, str(error["ctx"]["error"])]))
+    if error["type"] == "missing":
+        return f"{place} is missing."
+    return f"{place} is {error['input']!r}. {error['msg']}."
+
+
+def load_settings(path: Path) -> Settings:
+    """The settings in `path`, or the defaults if there is no such file."""
+    if not path.exists():
+        return Settings()
+    try:
+        return Settings.model_validate(tomllib.loads(decode(path.read_bytes())))
+    except (tomllib.TOMLDecodeError, DataError) as error:
+        raise UsageError(f"{path} is not valid TOML: {error}") from error
+    except ValidationError as error:
+        raise UsageError(
+            "\n".join(f"{path}: {_describe(one)}" for one in error.errors())
+        ) from error

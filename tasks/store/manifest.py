@@ -1,0 +1,90 @@
+"""The record of one published version."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from tasks.errors import DataError
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file that a version took in. Its bytes are in the store under their hash."""
+
+    path: str
+    sha256: str
+    version: int
+    products: list[str]
+    ingest: dict[str, Any]
+    """The settings under which it was read."""
+    simulated: bool
+
+
+@dataclass(frozen=True)
+class Part:
+    """A Parquet file of a table, named by its hash."""
+
+    path: str
+    product: str | None
+    rows: int
+
+
+@dataclass(frozen=True)
+class ProductState:
+    as_of: str
+    held: bool
+    fingerprint: str
+    """A hash of the inputs, settings and code that its tables were computed from."""
+    name: str
+    unit: str
+    currency: str
+    lot_size: float
+    price_scale: float
+
+
+@dataclass(frozen=True)
+class Manifest:
+    version: int
+    parent: int | None
+    as_of: str
+    published_at: str
+    inputs: list[Input]
+    settings: dict[str, Any]
+    code: str
+    packages: dict[str, str]
+    checks: dict[str, int]
+    flow_run: str | None
+    products: dict[str, ProductState]
+    tables: dict[str, list[Part]]
+
+    @property
+    def simulated(self) -> bool:
+        return any(record.simulated for record in self.inputs)
+
+    @property
+    def held(self) -> list[str]:
+        return [code for code, state in self.products.items() if state.held]
+
+    def to_json(self) -> str:
+        return json.dumps({"format": FORMAT, **asdict(self)}, indent=1)
+
+    @classmethod
+    def from_json(cls, text: bytes, place: str) -> "Manifest":
+        try:
+            data = json.loads(text)
+            found = data.pop("format")
+            if found > FORMAT:
+                raise DataError(
+                    f"{place} has store format {found}, and this marginflow reads up to {FORMAT}."
+                    " Upgrade marginflow."
+                )
+            data["inputs"] = [Input(**record) for record in data["inputs"]]
+            data["products"] = {code: ProductState(**s) for code, s in data["products"].items()}
+            data["tables"] = {
+                name: [Part(**part) for part in parts] for name, parts in data["tables"].items()
+            }
+            return cls(**data)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise DataError(f"{place} is damaged ({error}). Restore it from a back-up.") from error

@@ -1,0 +1,35 @@
+"""The columns of each table. The first is the date by which it is filtered and split into files."""
+
+import pyarrow as pa
+
+_DATE, _TEXT, _WHOLE, _REAL = pa.date32(), pa.string(), pa.int64(), pa.float64()
+_TYPES = {
+    _DATE: "date as_of effective expiry start end",
+    _WHOLE: "nearby horizon_days pnl_days observations breaches line",
+    _TEXT: "product contract model policy currency reason test side zone breach"
+    " severity check action file message",
+}
+_COLUMNS = {
+    "prices": "date product contract settle expiry volume open_interest file line",
+    "series": "date product nearby contract expiry settle pnl pnl_per_lot pnl_days",
+    "forecasts": "as_of effective product nearby contract model horizon_days confidence"
+    " var_long var_short es_long es_short",
+    "backtests": "product nearby model test side horizon_days confidence statistic p_value zone"
+    " start end observations breaches expected_breaches",
+    "margins": "as_of effective product nearby contract expiry policy model horizon_days confidence"
+    " var_long var_short margin_long margin_short margin_long_per_lot margin_short_per_lot"
+    " currency reason",
+    "coverage": "date as_of product nearby contract horizon_days pnl margin_long margin_short breach",
+    "checks": "severity check action product date file line message",
+}
+
+_TYPE_OF = {name: kind for kind, names in _TYPES.items() for name in names.split()}
+SCHEMAS = {
+    table: pa.schema([(name, _TYPE_OF.get(name, _REAL)) for name in names.split()])
+    for table, names in _COLUMNS.items()
+}
+
+
+def date_column(table: str) -> str | None:
+    first = SCHEMAS[table].field(0)
+    return str(first.name) if first.type == _DATE else None

@@ -1,0 +1,63 @@
+"""Tables as Parquet files in the store."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tasks.store.manifest import Manifest, Part
+from tasks.store.schemas import SCHEMAS, date_column
+from tasks.store.versions import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def to_arrow(name: str, frame: "pd.DataFrame") -> pa.Table:
+    schema = SCHEMAS[name]
+    if frame.empty:
+        return schema.empty_table()
+    columns = [pa.array(frame[field.name], from_pandas=True).cast(field.type) for field in schema]
+    return pa.table(columns, schema=schema).combine_chunks()
+
+
+def _periods(name: str, table: pa.Table) -> list[pa.Table]:
+    """Past years whole and the last year by month, so that a new day rewrites one small file."""
+    column = date_column(name)
+    if column is None or len(table) == 0:
+        return [table]
+    months = table[column].to_numpy().astype("datetime64[M]")
+    years = months.astype("datetime64[Y]")
+    periods = np.where(years == years.max(), months, years)
+    return [table.filter(periods == period) for period in np.unique(periods)]
+
+
+def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | None) -> list[Part]:
+    """Write one product's rows. Periods that have not changed land on the files already there."""
+    parts = []
+    for period in _periods(name, to_arrow(name, frame)):
+        buffer = pa.BufferOutputStream()
+        labels = [field.name for field in period.schema if field.type != pa.float64()]
+        pq.write_table(period, buffer, compression="zstd", use_dictionary=labels)
+        path = store.put(f"tables/{name}", buffer.getvalue().to_pybytes(), ".parquet")
+        parts.append(Part(path, product, len(period)))
+    return parts
+
+
+def read_parts(
+    store: Store, manifest: Manifest, name: str, product: str | None = None
+) -> Iterator[pa.Table]:
+    """A table file by file. With `product`, other products' own files are passed over."""
+    for part in manifest.tables.get(name, []):
+        if product is None or part.product in (product, None):
+            yield pq.ParquetFile(pa.BufferReader(store.get(part.path))).read()
+
+
+def read_table(
+    store: Store, manifest: Manifest, name: str, product: str | None = None
+) -> "pd.DataFrame":
+    parts = [SCHEMAS[name].empty_table(), *read_parts(store, manifest, name, product)]
+    frame: pd.DataFrame = pa.concat_tables(parts).to_pandas(date_as_object=False)
+    return frame
