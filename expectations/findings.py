@@ -1,7 +1,7 @@
 """What a failed check reports."""
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from datetime import date
 
 import pandas as pd
@@ -26,7 +26,7 @@ class Finding:
         return self.severity == "critical"
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.file, self.line and f"line {self.line}"]))
+        place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
         return f"{place}: {self.message}" if place else self.message
 
 
@@ -40,4 +40,4 @@ def worst_first(findings: Iterable[Finding]) -> list[Finding]:
 
 def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:
     columns = [field.name for field in fields(Finding)]
-    return pd.DataFrame([astuple(found) for found in worst_first(findings)], columns=columns)
+    return pd.DataFrame([vars(found) for found in worst_first(findings)], columns=columns)

@@ -2,9 +2,10 @@
 
 Besides what Great Expectations reads, each expectation in a suite has a `meta` with the name of its
 `check`, the `action` for a failing row, and a `message` in which `{column}` stands for that row's
-value. With `once_per`, rows that agree in those columns share one finding, and `{count}` counts them.
+value. Rows that agree in the columns of `once_per` share one finding, which has their `{count}`.
 """
 
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -36,6 +37,8 @@ def _validate(name: str, table: pd.DataFrame, parameters: Mapping[str, object]) 
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
+    # This module sets its own level to INFO, and would announce every context.
+    logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)
     text = (files("expectations") / "suites" / f"{name}.yaml").read_text(encoding="utf-8")
     with _ONE_AT_A_TIME:
         context = gx.get_context(mode="ephemeral")

@@ -1,11 +1,13 @@
 """The daily run: from price files to a published version and its report."""
 
+import os
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 from prefect import flow
 from prefect.runtime import flow_run
+from prefect.task_runners import ThreadPoolTaskRunner
 
 from riskmodels.forecast.fitting import join_forecasts, plan_fits
 from tasks import steps
@@ -48,7 +50,7 @@ def _update(run: Run, product: ProductPrices) -> Update:
     return Update(product.code, findings, steps.stage(run, product, curve, tables))
 
 
-@flow(name="daily-margins", persist_result=False)
+@flow(name="daily-margins", persist_result=False, task_runner=ThreadPoolTaskRunner(os.cpu_count()))
 def daily_margins(home: Path, files: list[Path] | None = None, as_of: date | None = None) -> Result:
     """Take in `files` and the inbox, and bring every table of the workspace up to `as_of`."""
     run = begin_run(Workspace.find(home), files or [], as_of)

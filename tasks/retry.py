@@ -34,11 +34,10 @@ def _may_pass(task: Task[..., Any], _: TaskRun, state: State[Any]) -> bool:
 def step(name: str, function: Callable[P, R]) -> Task[P, R]:
     # The store's content hashes do the work of Prefect's cache, and results stay in memory.
     return task(
-        function,
         name=name,
         retries=len(DELAYS_SECONDS),
         retry_delay_seconds=list(DELAYS_SECONDS),
         retry_condition_fn=_may_pass,
         cache_policy=NO_CACHE,
         persist_result=False,
-    )
+    )(function)

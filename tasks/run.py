@@ -48,7 +48,7 @@ class Run:
     as_of: date | None
 
     def fingerprint(self, code: str, inputs: list[Input], last_close: date) -> str:
-        """Equal fingerprints give equal tables for the product, so it need not be computed again."""
+        """Equal fingerprints give equal tables, so the product need not be computed again."""
         settings = self.settings.resolved()
         parts = [
             [(record.sha256, record.version) for record in inputs if code in record.products],

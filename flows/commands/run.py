@@ -2,7 +2,7 @@ from argparse import Namespace
 from datetime import date
 from pathlib import Path
 
-from flows.server import connect, one_run_at_a_time
+from flows.server import prefect_server
 from flows.terminal import show_findings, show_margins, warn_if_simulated
 from tasks.progress import log
 from tasks.publishing import Outcome
@@ -30,7 +30,7 @@ def _tell(outcome: Outcome) -> None:
 
 def run_and_show(workspace: Workspace, files: list[Path], as_of: date | None, verbose: bool) -> int:
     begin_run(workspace, files, as_of)
-    with one_run_at_a_time(workspace), connect(workspace, verbose):
+    with prefect_server(workspace, verbose):
         from flows.daily import ChecksFailed, daily_margins
 
         try:

@@ -80,10 +80,10 @@ def _test_rows(judged: pd.DataFrame, horizon: int, confidence: float) -> Iterato
 
 def backtest_table(curve: Curve, forecasts: pd.DataFrame) -> pd.DataFrame:
     """Judge each forecast by its own contract's move. A loss equal to the VaR is no breach."""
-    judged = forecasts.join(realised_pnl(curve, forecasts)).dropna(subset="pnl")
+    judged = forecasts[[*_KEYS, "var_long", "var_short"]].join(realised_pnl(curve, forecasts))
     rows = [
         [*keys, *row]
-        for keys, group in judged.groupby(_KEYS)
+        for keys, group in judged.dropna(subset="pnl").groupby(_KEYS)
         for row in _test_rows(group, horizon=keys[-2], confidence=keys[-1])
     ]
     return pd.DataFrame(rows, columns=_KEYS + _RESULTS + _COUNTS)

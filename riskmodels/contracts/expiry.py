@@ -38,7 +38,10 @@ class DaysBefore:
         anchor = (contracts - self.months_before).astype("datetime64[D]") + (self.day - 1)
         if self.from_business_day or self.business_days == 0:
             anchor = np.busday_offset(anchor, 0, roll="backward", busdaycal=calendar)
-        return np.busday_offset(anchor, -self.business_days, roll="forward", busdaycal=calendar)
+        days: DateArray = np.busday_offset(
+            anchor, -self.business_days, "forward", busdaycal=calendar
+        )
+        return days
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def plan_fits(history: History, models: Mapping[str, Model]) -> list[Fit]:
 def _whole_curve_variance(history: History, volatility: Volatility) -> FloatArray:
     """Each day's fit covers the ranks seen by then, so a deeper curve later changes nothing."""
     variance = np.full(history.forecastable.shape, np.nan)
-    ranks = np.arange(1, variance.shape[1] + 1)
+    ranks = np.arange(1, history.pnl.shape[1] + 1)
     depths = np.maximum.accumulate((history.forecastable * ranks).max(axis=1))
     for depth in np.unique(depths[depths > 0]):
         rows = history.row[depths == depth]
@@ -86,5 +86,7 @@ def run_fit(curve: Curve, history: History, fit: Fit, levels: Iterable[Level]) -
 
 
 def join_forecasts(fitted: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """In order of date, model, level and nearby."""
+    table = pd.concat(fitted).astype(dict.fromkeys(["product", "contract", "model"], "category"))
     order = ["as_of", "model", "horizon_days", "confidence", "nearby"]
-    return pd.concat(fitted).sort_values(order, ignore_index=True)
+    return table.sort_values(order, ignore_index=True)

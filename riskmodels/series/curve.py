@@ -80,7 +80,7 @@ class Curve:
         repeats = (self._changes == 0).cumsum(axis=0)
         moved = latest_true(np.abs(self._changes) > 0)
         before = np.where(moved >= 0, np.take_along_axis(repeats, moved, axis=0), 0)
-        return (repeats - before).astype(float)
+        return np.asarray(repeats - before, dtype=float)
 
     @cached_property
     def padding(self) -> BoolArray:

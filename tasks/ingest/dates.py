@@ -9,9 +9,7 @@ import pandas as pd
 
 from tasks.ingest.sheet import UnreadableFile
 
-_MONTHS = (
-    "january february march april may june july august september october november december"
-).split()
+_MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(
     r"[T ]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?$", re.I
 )
@@ -24,8 +22,8 @@ _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
 def _month_number(name: str) -> int:
-    found = [number for number, month in enumerate(_MONTHS, 1) if month.startswith(name.lower())]
-    return found[0] if found else 0
+    months = enumerate(_MONTHS.split(), 1)
+    return next((number for number, month in months if month.startswith(name.lower())), 0)
 
 
 def _calendar_date(year: str, month: str | int, day: str | int) -> date | None:

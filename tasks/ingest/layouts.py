@@ -1,4 +1,4 @@
-"""The layouts of price files. Each says which column holds what, and how a row names its contract."""
+"""The layouts of price files: which column holds what, and how a row names its contract."""
 
 import re
 from collections.abc import Callable, Collection

@@ -48,8 +48,9 @@ def find_decimal_mark(cells: pd.Series, delimiter: str | None, setting: str | No
 
 
 def parse_numbers(cells: pd.Series, decimal_mark: str) -> pd.Series:
-    cells = _plain(cells)
-    numbers = cells.where(cells.str.fullmatch(_pattern(decimal_mark)))
+    rows, distinct = pd.factorize(cells)
+    texts = _plain(pd.Series(distinct))
+    numbers = texts.where(texts.str.fullmatch(_pattern(decimal_mark)))
     group = "," if decimal_mark == "." else "."
     digits = numbers.str.replace(f"[{group}{_SPACES}]", "", regex=True).str.replace(",", ".")
-    return digits.astype(float)
+    return digits.astype(float).take(rows).set_axis(cells.index)

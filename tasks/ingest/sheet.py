@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from riskmodels.arrays import IntArray
 from tasks.errors import DataError
@@ -69,41 +70,54 @@ def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
 
 def _is_note(record: list[str]) -> bool:
     """A footer: words in the first cell, and no number in any other."""
-    first = record[0].strip()
-    wordy = re.search(r"[^\W\d_]{4}", first) and not re.match(r"\d", first)
+    wordy = re.search(r"[^\W\d_]{4}", record[0]) and not re.match(r"\d", record[0])
     return bool(wordy) and not any(re.search(r"\d", cell) for cell in record[1:])
+
+
+def _split(text: str, delimiter: str) -> tuple[IntArray, pa.ListArray]:
+    """Every record as a list of cells, and the line on which each starts."""
+    if '"' not in text:
+        whole = pa.array([text.replace("\r\n", "\n").replace("\r", "\n")], pa.large_string())
+        lines = pc.split_pattern(whole, "\n").flatten()
+        return np.arange(1, len(lines) + 1), pc.split_pattern(lines, delimiter)
+    numbers, records = zip(*_records(text, delimiter), strict=True)
+    dated_row = re.compile(rf"[\r\n].*\d[\d./-]{{7}}.*{re.escape(delimiter)}")
+    for line, record in zip(numbers, records, strict=True):
+        if dated_row.search("".join(record)):
+            raise UnreadableFile("A quote opens here and swallows the rows below. Close it.", line)
+    return np.array(numbers), pa.array(records, pa.list_(pa.large_string()))
 
 
 def _read_csv(raw: bytes, known: Collection[str]) -> Sheet:
     text = decode(raw).rstrip("\x1a")
     delimiter, header_line = _find_header(text, known)
-    records = [
-        (line, record)
-        for line, record in _records(text, delimiter)
-        if line >= header_line and "".join(record).strip()
-    ]
-    (_, header), *records = records
-    # Files that were joined end to end repeat their header.
-    records = [entry for entry in records if entry[1][1:] != header[1:] or len(header) == 1]
-    while records and _is_note(records[-1][1]) and len(header) > 1:
-        records.pop()
-    while not header[-1].strip():
-        header.pop()
+    lines, records = _split(text, delimiter)
+    cells = pc.utf8_trim_whitespace(records.flatten())
+    starts, lengths = records.offsets.to_numpy()[:-1], records.value_lengths().to_numpy()
+    owner = np.repeat(np.arange(len(records)), lengths)
+    position = np.arange(len(cells)) - starts[owner]
+    filled = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
+    used = np.zeros(len(records), dtype=np.int64)
+    np.maximum.at(used, owner[filled], position[filled] + 1)
 
-    width = len(header)
-    lengths = np.array([len(record) for _, record in records], dtype=np.int64)
-    for row in np.flatnonzero(lengths != width):
-        record = records[row][1]
-        if len(record) > width and not "".join(record[width:]).strip():
-            lengths[row] = width
-        record[:] = (record + [""] * width)[:width]
-    for line, record in records if '"' in text else ():
-        if any(cell.count("\n") > 1 and delimiter in cell for cell in record):
-            raise UnreadableFile("A quote opens here and swallows the rows below. Close it.", line)
-    cells = pd.DataFrame(
-        [record for _, record in records], [line for line, _ in records], header, dtype="str"
-    )
-    return Sheet(_tidy(cells, known, header_line), lengths, header_line, delimiter)
+    def record(row: int) -> list[str]:
+        texts: list[str] = cells[starts[row] : starts[row] + used[row]].to_pylist()
+        return texts
+
+    rows = np.flatnonzero((lines >= header_line) & (used > 0))
+    header = record(rows[0])
+    while len(header) > 1 and len(rows) > 1 and _is_note(record(rows[-1])):
+        rows = rows[:-1]
+    columns = {
+        n: cells.take(pa.array(starts[rows] + n, mask=n >= used[rows])).fill_null("").to_pandas()
+        for n in range(len(header))
+    }
+    table = pd.DataFrame(columns).set_axis(lines[rows]).set_axis(header, axis=1)
+    # The header itself, and its repeats in files that were joined end to end.
+    body = (table.iloc[:, -1] != header[-1]).to_numpy(copy=True)
+    body[~body] = (table[~body].iloc[:, 1:] != header[1:]).any(axis=1)
+    lengths = np.maximum(np.minimum(lengths, len(header)), used)[rows[body]]
+    return Sheet(_tidy(table[body], known, header_line), lengths, header_line, delimiter)
 
 
 def _read_parquet(raw: bytes, known: Collection[str]) -> Sheet:

@@ -25,7 +25,7 @@ def _encoding(raw: bytes) -> str:
 
 
 def decode(raw: bytes) -> str:
-    """UTF-8, 16 or 32; failing those Windows-1252, since dates and numbers read alike in any page."""
+    """UTF-8, 16 or 32; else Windows-1252, since dates and numbers are alike in every code page."""
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:

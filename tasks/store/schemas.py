@@ -19,7 +19,8 @@ _COLUMNS = {
     "margins": "as_of effective product nearby contract expiry policy model horizon_days confidence"
     " var_long var_short margin_long margin_short margin_long_per_lot margin_short_per_lot"
     " currency reason",
-    "coverage": "date as_of product nearby contract horizon_days pnl margin_long margin_short breach",
+    "coverage": "date as_of product nearby contract horizon_days pnl"
+    " margin_long margin_short breach",
     "checks": "severity check action product date file line message",
 }
 

@@ -1,6 +1,7 @@
 """Tables as Parquet files in the store."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,11 +32,14 @@ def _periods(name: str, table: pa.Table) -> list[pa.Table]:
     months = table[column].to_numpy().astype("datetime64[M]")
     years = months.astype("datetime64[Y]")
     periods = np.where(years == years.max(), months, years)
-    return [table.filter(periods == period) for period in np.unique(periods)]
+    edges = [0, *np.flatnonzero(periods[1:] != periods[:-1]) + 1, len(table)]
+    return [table[start:end] for start, end in pairwise(edges)]
 
 
 def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | None) -> list[Part]:
-    """Write one product's rows. Periods that have not changed land on the files already there."""
+    """Write one product's rows, which are in order of date.
+
+    Periods that have not changed land on the files already there."""
     parts = []
     for period in _periods(name, to_arrow(name, frame)):
         buffer = pa.BufferOutputStream()

@@ -1,0 +1,1 @@
+"""Speed and memory against their targets: `make bench`, or `make bench ARGS=NAME` for one."""

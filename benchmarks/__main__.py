@@ -1,0 +1,14 @@
+import os
+import platform
+import sys
+
+from benchmarks import commands
+
+BENCHMARKS = {"commands": commands.measure}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for name in sys.argv[1:] or BENCHMARKS:
+    for figure in BENCHMARKS[name]():
+        print(figure, flush=True)

@@ -1,0 +1,46 @@
+"""Time a process and its children, and set a figure beside its target."""
+
+import subprocess
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+import psutil
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    value: float
+    unit: str
+    at_most: float | None = None
+    at_least: float | None = None
+
+    def __str__(self) -> str:
+        target = ""
+        if self.at_most is not None:
+            target = (
+                f"at most {self.at_most:g}: {'met' if self.value <= self.at_most else 'MISSED'}"
+            )
+        if self.at_least is not None:
+            target = (
+                f"at least {self.at_least:g}: {'met' if self.value >= self.at_least else 'MISSED'}"
+            )
+        return f"{self.name:<62}{self.value:>9.4g} {self.unit:<8}{target}"
+
+
+def run_process(*command: object, every: float = 0.05) -> tuple[float, float]:
+    """Seconds, and the peak resident memory of the process and its children together, in GB."""
+    start, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile() as said:
+        process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=said)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(every)
+        if process.returncode:
+            said.seek(0)
+            raise SystemExit(said.read().decode())
+    return time.perf_counter() - start, peak / 1e9

@@ -1,0 +1,39 @@
+"""Prefect's embedded server as a child process, which prints its port and lives until stdin closes.
+
+Prefect would start the same application itself, but only once the flow is called. Started from here
+it loads while the parent does, and it does not outlive a parent that is killed.
+"""
+
+import os
+import socket
+import sys
+from threading import Thread
+
+SHUTDOWN_SECONDS = 10
+
+
+def main() -> None:
+    listener = socket.create_server(("127.0.0.1", 0))
+    print(listener.getsockname()[1], flush=True)
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=True, final=True)
+    config = uvicorn.Config(
+        app, log_level="error", lifespan="on", timeout_graceful_shutdown=SHUTDOWN_SECONDS
+    )
+    server = uvicorn.Server(config)
+
+    def stop_with_parent() -> None:
+        while os.read(sys.stdin.fileno(), 1):
+            pass
+        server.should_exit = True
+
+    Thread(target=stop_with_parent, daemon=True).start()
+    server.run([listener])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from expectations.outputs import check_forecasts, check_margins
+from expectations.runner import run_suite
+from riskmodels.margin.policies import Band
+from riskmodels.margin.table import extend_margins
+from tests.markets import forecast, market
+
+
+@pytest.fixture(scope="module")
+def outputs():
+    curve, history, forecasts = forecast(market())
+    return forecasts, extend_margins(curve, history, forecasts, Band(), "band")
+
+
+def spoiled(table, **values):
+    table = table.copy()
+    table.loc[5, list(values)] = list(values.values())
+    return table
+
+
+def test_good_outputs_pass(outputs):
+    forecasts, margins = outputs
+    assert check_forecasts(forecasts) + check_margins(margins, margins) == []
+
+
+@pytest.mark.parametrize(
+    ("spoil", "check"),
+    [
+        (lambda rows: spoiled(rows, margin_short=np.nan), "margin-non-finite"),
+        (lambda rows: spoiled(rows, margin_long_per_lot=np.inf), "margin-non-finite"),
+        (lambda rows: spoiled(rows, margin_long=0.0, var_long=0.0), "margin-not-positive"),
+        (lambda rows: spoiled(rows, margin_short=0.01), "margin-under-var"),
+        (lambda rows: rows.drop(index=5), "margin-missing"),
+        (lambda rows: pd.concat([rows, rows[5:6]]), "margin-repeated"),
+    ],
+)
+def test_each_check_of_margins_can_fail(outputs, spoil, check):
+    margins = outputs[1]
+    findings = check_margins(spoil(margins), margins)
+    assert {found.check for found in findings if found.critical} >= {check}
+    assert all(margins["contract"][5] in found.message for found in findings)
+
+
+def test_no_margins_at_all_do_not_pass(outputs):
+    assert "margin-missing" in {found.check for found in check_margins(outputs[1][:0], outputs[1])}
+
+
+@pytest.mark.parametrize(
+    ("es", "check"), [(np.nan, "forecast-non-finite"), (-1.0, "forecast-not-positive")]
+)
+def test_each_check_of_forecasts_can_fail(outputs, es, check):
+    assert [found.check for found in check_forecasts(spoiled(outputs[0], es_long=es))] == [check]
+
+
+def test_a_check_that_cannot_run_is_an_error_and_not_a_pass():
+    with pytest.raises(RuntimeError, match="did not run"):
+        run_suite("forecasts", pd.DataFrame({"other": [1]}))

@@ -1,0 +1,22 @@
+import pandas as pd
+import pytest
+
+from tests.markets import market
+
+
+@pytest.fixture(scope="session")
+def prices():
+    return pd.concat([market("BRN", seed=1), market("CL", seed=2)], ignore_index=True)
+
+
+@pytest.fixture(scope="session")
+def published(new_desk, prices):
+    """A workspace with one version, as of Friday 2020-06-26. Copy it before changing it."""
+    desk = new_desk()
+    desk.run(prices[prices["date"] <= "2020-06-26"], name="history.csv")
+    return desk
+
+
+@pytest.fixture
+def live(published, tmp_path):
+    return published.copy(tmp_path / "live")

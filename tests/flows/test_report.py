@@ -1,0 +1,74 @@
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.markets import market, shocked, unavailable
+
+NAME = "</script><img src=x onerror=alert(1)>"
+CODE = "=1+1"
+
+
+@pytest.fixture(scope="module")
+def hostile(new_desk):
+    """A product whose names look like markup and a formula, with a shock at the last close."""
+    desk = new_desk()
+    desk.settings(f"[products.'{CODE}']\nlike = 'CL'\nname = '{NAME}'\nunit = '<b>t</b>'")
+    prices = shocked(market(), "2020-06-30", -30).assign(product=CODE)
+    desk.run(prices[prices["date"] != "2020-05-05"], name="<i>prices.csv")
+    return desk
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        unavailable("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(hostile, browser):
+    page, faults = browser.new_context(offline=True).new_page(), []
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on(
+        "request", lambda request: request.url.startswith("file:") or faults.append(request.url)
+    )
+    [report] = (hostile.home / "reports").iterdir()
+    page.goto(report.as_uri())
+    page.wait_for_selector(".chart .scatterlayer .point")
+    yield page
+    assert faults == []
+
+
+def test_the_report_shows_todays_margins_and_their_changes(hostile, page):
+    before, today = hostile.table("margins").query("contract == '2020-08'")["margin_long_per_lot"][
+        -2:
+    ]
+    row = page.locator("#margins tbody tr").first.inner_text()
+    assert f"{today:,.2f}" in row and f"+{today - before:,.2f}" in row
+    assert "10\nbreaches at the last close" in page.inner_text(".summary")
+    assert "no prices for 1 settlement day(s) from 2020-05-05" in page.inner_text("#findings")
+
+
+def test_the_chart_marks_the_breaches_of_the_chosen_nearby(hostile, page):
+    page.select_option("select", "7")
+    rows = hostile.table("coverage").query("nearby == 7")
+    pnl, *_, marks = page.evaluate("document.querySelector('.chart').data")
+    assert pnl["y"] == pytest.approx(rows["pnl"].tolist(), rel=1e-6)
+    assert marks["x"] == rows.query("breach != 'none'")["date"].tolist()
+    assert page.locator("tbody[data-nearby]:visible").get_attribute("data-nearby") == "7"
+
+
+def test_users_text_stays_text_in_the_page(page):
+    assert NAME in page.inner_text("#margins h3")
+    assert "<i>prices.csv" in page.inner_text("#findings")
+    assert page.text_content(".chart .ytitle") == "USD/<b>t</b>"
+    assert page.locator("main img, main b, main i").count() == 0
+
+
+def test_users_text_is_no_formula_in_an_export(hostile):
+    assert set(hostile.table("margins")["product"]) == {"'" + CODE}
+    assert hostile("versions").table["products"].tolist() == ["'" + CODE]
+    assert hostile.table("checks")["message"].str.startswith("'=").all()

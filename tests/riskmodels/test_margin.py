@@ -1,0 +1,106 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from riskmodels.margin.coverage import coverage_table
+from riskmodels.margin.path import margin_path
+from riskmodels.margin.policies import POLICIES, Band, Buffer, Cautious
+from riskmodels.margin.stability import stability
+from riskmodels.margin.table import extend_margins, hold_margins
+from tests.markets import forecast, market, shocked
+
+
+def margins_of(prices, policy=None, published=None, **options):
+    curve, history, forecasts = forecast(prices, **options)
+    return curve, extend_margins(curve, history, forecasts, policy or Cautious(), "name", published)
+
+
+@pytest.mark.parametrize(
+    ("policy", "var", "expected"),
+    [
+        (Buffer(), [4, 8, 2], [5, 10, 2.5]),
+        (Band(), [4, 4.5, 3.6, 4.6, 4], [5, 5, 5, 5.75, 5]),
+        (Cautious(1.92, 0.11), [4, 5, 2.7, 6, 3], [5, 5, 5, 6.66, 5.43]),
+    ],
+)
+def test_each_policy_follows_its_equation(policy, var, expected):
+    margins, _ = margin_path(np.array(var, dtype=float)[:, None], policy)
+    assert margins.ravel() == pytest.approx(expected)
+
+
+def test_the_curve_moves_with_the_front_but_no_contract_is_left_under_its_var():
+    margins, reasons = margin_path(np.array([[4.0, 4], [4, 1], [4, 6], [10, 2]]), Cautious())
+    np.testing.assert_allclose(margins, [[5, 5], [5, 5], [5, 6.66], [11.1, 2.22]])
+    assert reasons[2:].tolist() == [
+        ["unchanged", "raised: under VaR"],
+        ["raised: under VaR", "moved with the front"],
+    ]
+
+
+@given(
+    arrays(float, (20, 3), elements=st.floats(1e-3, 1e3) | st.just(np.nan)),
+    st.sampled_from(list(POLICIES.values())),
+    st.integers(1, 19),
+)
+def test_margins_cover_var_and_continue_from_those_in_force(var, policy, cut):
+    margins, _ = margin_path(var, policy())
+    assert (margins >= var)[np.isfinite(var)].all()
+    np.testing.assert_array_equal(margin_path(var[:cut], policy())[0], margins[:cut])
+    np.testing.assert_array_equal(
+        margin_path(var[cut:], policy(), margins[cut - 1])[0], margins[cut:]
+    )
+
+
+def test_stability_criteria_by_hand():
+    margin = np.array([[5.0], [6], [6], [6], [3], [3]])
+    assert stability(margin, np.full((6, 1), 4.0)) == pytest.approx((2, 3, 7 / 6))
+
+
+@pytest.mark.parametrize(
+    ("policy", "measured"), [(Buffer(), (0.138, 1, 0)), (Band(), (0.690, 12.46, 0.201))]
+)
+def test_brent_margins_are_within_5_percent_of_an_independent_calculation(sample, policy, measured):
+    left_out = [date(2011, 5, 5), date(2012, 6, 29)]
+    _, margins = margins_of(sample[0]["BRN"], policy, excluded_dates=left_out)
+    rows = margins.query("'2009-01-28' <= as_of <= '2013-12-30' and nearby % 2 == 1")
+    wide = rows.pivot(index="as_of", columns="nearby")
+    scores = stability(wide["margin_long"].to_numpy(), wide["var_long"].to_numpy())
+    assert scores == pytest.approx(measured, rel=0.05)
+
+
+def test_a_shock_is_a_breach_on_its_own_day():
+    curve, margins = margins_of(shocked(market(), "2020-03-10", -25), Buffer(3))
+    breaches = coverage_table(curve, margins).query("breach != 'none'")
+    assert breaches["nearby"].tolist() == list(range(1, 11))
+    assert set(breaches["date"]) == {pd.Timestamp("2020-03-10")}
+    assert set(breaches["breach"]) == {"long"}
+
+
+def test_daily_runs_give_what_one_pass_gives():
+    prices, published = market(), None
+    for day in ("2020-04-17", "2020-04-20", "2020-04-21", "2020-04-21", "2020-06-30"):
+        _, published = margins_of(prices[prices["date"] <= day], published=published)
+    pd.testing.assert_frame_equal(published, margins_of(prices)[1], check_exact=True)
+
+
+def test_a_held_margin_stays_with_its_nearby_across_an_expiry(wti):
+    _, published = margins_of(market(end="2020-04-20"))
+    table = hold_margins(wti, published, np.datetime64("2020-04-25"))
+    last, held = table[-20:-10], table[-10:]
+    assert held["margin_long"].tolist() == last["margin_long"].tolist()
+    assert (last["contract"].iloc[0], held["contract"].iloc[0]) == ("2020-05", "2020-06")
+    assert set(held["effective"]) == {pd.Timestamp("2020-04-27")}
+    assert held["reason"].str.startswith("held").all()
+
+
+def test_a_margin_that_rests_on_a_neighbour_says_so():
+    prices = market()
+    deep = prices.groupby("date").cumcount() >= 4
+    _, margins = margins_of(prices[~deep | (prices["date"] > "2020-06-01")])
+    labelled = margins[-10:]["reason"].str.contains("short history")
+    assert labelled.tolist() == [False] * 4 + [True] * 6

@@ -1,0 +1,95 @@
+import re
+
+import pytest
+
+from riskmodels.forecast.fitting import Level
+from riskmodels.margin.policies import Cautious
+from tasks.errors import UsageError
+from tasks.settings.file import load_settings
+from tasks.settings.schema import Settings
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8"):
+        (tmp_path / "marginflow.toml").write_text(text, encoding=encoding)
+        return load_settings(tmp_path / "marginflow.toml")
+
+    return load
+
+
+def test_the_defaults_are_cautious_over_two_days_at_99_percent(tmp_path):
+    settings = load_settings(tmp_path / "absent.toml")
+    assert (settings.policy, settings.margin_level) == (Cautious(1.92, 0.11), Level(2, 0.99))
+    assert settings.levels == [Level(1, 0.99), Level(2, 0.99)]
+    assert set(settings.all_products) == {"CL", "BRN", "HO", "RB", "NG"}
+
+
+def test_the_commented_settings_show_the_defaults(desk, load):
+    desk("init")
+    text = (desk.home / "marginflow.toml").read_text()
+    assert load(text) == Settings()
+    shown = load(re.sub(r"(?m)^# (?=\w+ = |\[)", "", text)).resolved()
+    assert shown.pop("products")["GO"]["lot_size"] == 100
+    assert all(shown.pop("ingest").values())
+    assert shown == {name: Settings().resolved()[name] for name in shown}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "[margin]\nconfidance = 0.99",
+            "margin.confidance is not a setting. Did you mean 'confidence'?",
+        ),
+        ("[margins]", "Did you mean 'margin'?"),
+        ("policy = 'band'", "belongs under [margin]"),
+        ("[margin.cautious]\ncieling = 2", "Did you mean 'ceiling'?"),
+        ("[margin]\npolicy = 'bend'", "Did you mean 'band'?"),
+        ("[forecast]\nmodels = ['ewma-t7']", "no model 'ewma-t7'"),
+        ("[forecast]\nmodels = []", "forecast.models"),
+        ("[margin]\nconfidence = 1.0", "margin.confidence is 1.0"),
+        ("[margin]\nconfidence = nan", "margin.confidence is nan"),
+        ("[margin]\nhorizon_days = 0", "margin.horizon_days is 0"),
+        ("[margin]\nhorizon_days = true", "margin.horizon_days is True"),
+        ("[margin.band]\nreset = 1.5", "lower < reset < upper"),
+        ("[margin.buffer]\nmultiple = 0.9", "at least 1"),
+        ("[margin.buffer]\nmultiple = inf", "finite"),
+        ("[margin.cautious]\nstep = 1", "ceiling must be above"),
+        ("[products.X]\nname = 'x'", "X needs a lot_size"),
+        ("[products.X]\nlotsize = 5", "Did you mean 'lot_size'?"),
+        ("[products.X]\nlot_size = 5\ncalendar = 'nymex'", "Did you mean 'NYMEX'?"),
+        (
+            "[products.X]\nlot_size = 5\nexpiry = {business_days = 1, dya = 3}",
+            "Did you mean 'day'?",
+        ),
+        ("[products.X]\nlot_size = 5\nexpiry = {day = 3}", "expiry.business_days is missing"),
+        ("[margin\n", "line 1"),
+    ],
+)
+def test_a_wrong_setting_is_named_with_its_cure(load, text, words):
+    with pytest.raises(UsageError, match=r"marginflow\.toml") as refusal:
+        load(text)
+    assert words in str(refusal.value)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_settings_saved_on_windows_are_read(load, encoding):
+    assert load("[margin]\r\npolicy = 'band'", encoding).policy_name == "band"
+
+
+def test_the_margin_model_is_always_among_those_fitted(load):
+    assert load("[forecast]\nmodels = ['ewma', 'oewma']").margin_model == "ewma"
+    assert list(load("forecast.models = ['ewma']\nmargin.model = 'oewma'").models) == [
+        "ewma",
+        "oewma",
+    ]
+
+
+def test_a_product_can_be_amended_or_derived(load):
+    products = load(
+        "[products.cl]\nexpiries = {2027-01 = 2026-12-17}\n"
+        "[products.MCL]\nlike = 'CL'\nlot_size = 100"
+    ).all_products
+    assert {"2027-01", "2012-12"} <= set(products["CL"].expiries)
+    assert (products["MCL"].point_value, products["MCL"].calendar) == (100, "NYMEX")
