@@ -69,7 +69,9 @@ def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
 
 
 def _is_note(record: list[str]) -> bool:
-    """A footer: words in the first cell, and no number in any other."""
+    """A footer: a row of totals, or words in the first cell and no number in any other."""
+    if re.fullmatch(r"(grand )?(totals?|sum):?", record[0], re.I):
+        return True
     wordy = re.search(r"[^\W\d_]{4}", record[0]) and not re.match(r"\d", record[0])
     return bool(wordy) and not any(re.search(r"\d", cell) for cell in record[1:])
 

@@ -40,7 +40,8 @@ SAVED_AS = {
     "decimal commas": EUROPEAN.replace("1020", "1.020"),
     "thousands marks": PLAIN.replace("1020.4", '"$1,020.40"').replace("-37.63", "(37.63)"),
     "case and spaces": PLAIN.title().replace(",", " , "),
-    "blank rows and a footer": PLAIN.replace("\n", ",,\n,,,\n") + "\nSource: our back office\n",
+    "blank rows and a footer": PLAIN.replace("\n", ",,\n,,,\n")
+    + "Total,,,1004.28\n\nSource: our back office\n",
     "joined files": PLAIN.replace(
         "2020-04-21,CL,2020-05", "date,product,contract,settle\n2020-04-21,CL,2020-05"
     ),
