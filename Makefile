@@ -10,7 +10,7 @@ demo: $(READY)
 	@$(BIN)/marginflow demo $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -40,4 +40,5 @@ $(BIN)/uv:
 $(READY): pyproject.toml requirements.txt | $(BIN)/uv
 	@echo "Installing the pinned packages; this takes a minute or two" >&2
 	@$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
+	@$(BIN)/python -m riskmodels.forecast.warm_up
 	@touch $@

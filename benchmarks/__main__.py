@@ -2,9 +2,14 @@ import os
 import platform
 import sys
 
-from benchmarks import commands
+from benchmarks import commands, garch, kernels, scale
 
-BENCHMARKS = {"commands": commands.measure}
+BENCHMARKS = {
+    "commands": commands.measure,
+    "garch": garch.measure,
+    "kernels": kernels.measure,
+    "scale": scale.measure,
+}
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")

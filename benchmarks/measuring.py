@@ -3,6 +3,8 @@
 import subprocess
 import tempfile
 import time
+import timeit
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -27,7 +29,12 @@ class Figure:
             target = (
                 f"at least {self.at_least:g}: {'met' if self.value >= self.at_least else 'MISSED'}"
             )
-        return f"{self.name:<62}{self.value:>9.4g} {self.unit:<8}{target}"
+        return f"{self.name:<66}{self.value:>9.4g} {self.unit:<8}{target}"
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The quickest of some runs, which on a shared machine is the least disturbed."""
+    return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
 def run_process(*command: object, every: float = 0.05) -> tuple[float, float]:

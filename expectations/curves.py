@@ -9,7 +9,7 @@ import pandas as pd
 from expectations.findings import Finding
 from expectations.runner import run_suite
 from riskmodels.arrays import BoolArray, IntArray
-from riskmodels.contracts.listing import as_days
+from riskmodels.contracts.listing import as_days, contract_names
 from riskmodels.contracts.products import Product
 from riskmodels.series.curve import Curve
 from riskmodels.series.history import History
@@ -17,9 +17,9 @@ from riskmodels.series.history import History
 
 def _names(curve: Curve, mask: BoolArray) -> list[str]:
     """For each day, the contracts at the ranks in `mask`."""
-    names = [""] * len(mask)
+    names, named = [""] * len(mask), contract_names(curve.listing.contracts).to_numpy()
     for day in np.flatnonzero(mask.any(axis=1)):
-        names[day] = ", ".join(curve.listing.contracts[curve.today[day, mask[day]]].astype(str))
+        names[day] = ", ".join(named[curve.today[day, mask[day]]])
     return names
 
 
@@ -53,7 +53,7 @@ def measure_days(curve: Curve, prices: pd.DataFrame, stale_days: int) -> pd.Data
 
 def measure_history(curve: Curve, history: History, prices: pd.DataFrame) -> pd.DataFrame:
     live = curve.today[-1][curve.today[-1] >= 0]
-    recent = np.isfinite(curve.settlements[-2:, live])
+    recent = np.isfinite(curve.settlements[-20:, live])
     moves = curve.pnl[np.isfinite(curve.pnl)]
     constant = len(curve.dates) > 2 and len(moves) > 0 and not moves.any()
     return (
@@ -61,20 +61,21 @@ def measure_history(curve: Curve, history: History, prices: pd.DataFrame) -> pd.
         .tail(1)
         .assign(
             constant=constant,
-            days_of_history=None if constant else len(history.pnl),
+            days_of_history=None if constant else len(history.moves.values),
             contracts_in_scope=curve.in_scope[-1].sum(),
-            share_priced=recent[-1].sum() / max(recent[0].sum(), 1) if recent.any() else 1.0,
+            share_priced=recent[-1].sum() / recent.sum(axis=1).max() if recent.any() else 1.0,
             longest_gap_in_last_20_closes=_days_missing(curve)[-20:].max(),
         )
         .astype({"days_of_history": "Int64"})
     )
 
 
-def measure_delay(product: Product, prices: pd.DataFrame, as_of: date) -> pd.DataFrame:
+def measure_delay(product: Product, prices: pd.DataFrame, as_of: date, today: date) -> pd.DataFrame:
     last = _places(prices).tail(1)
     after_last, after_run = as_days(last["date"]) + 1, np.datetime64(as_of) + 1
     return last.assign(
-        days_behind=np.busday_count(after_last, after_run, busdaycal=product.settlement_days)
+        days_behind=np.busday_count(after_last, after_run, busdaycal=product.settlement_days),
+        days_in_the_future=(last["date"] - pd.Timestamp(today)).dt.days,
     )
 
 

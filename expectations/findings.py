@@ -38,6 +38,13 @@ def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     )
 
 
+def findings_from(table: pd.DataFrame) -> list[Finding]:
+    cells = table.assign(date=table["date"].dt.date, line=table["line"].astype("Int64")).astype(
+        object
+    )
+    return [Finding(**row) for row in cells.where(cells.notna(), None).to_dict("records")]
+
+
 def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:
     columns = [field.name for field in fields(Finding)]
     return pd.DataFrame([vars(found) for found in worst_first(findings)], columns=columns)

@@ -1,32 +1,61 @@
 """Checks of what a run is about to publish."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from expectations.findings import Finding
 from expectations.runner import run_suite
+from riskmodels.arrays import BoolArray
+from riskmodels.forecast.forecasts import Forecasts
+from riskmodels.forecast.models import Model
+from riskmodels.forecast.tails.empirical import Empirical
+from riskmodels.series.curve import Curve
 
 
-def _amounts(table: pd.DataFrame, prefixes: tuple[str, ...]) -> pd.DataFrame:
-    amounts = table[[name for name in table if name.startswith(prefixes)]].to_numpy()
-    return table[["product", "contract", "model"]].assign(
-        date=table["as_of"],
-        finite=np.isfinite(amounts).all(axis=1),
-        smallest_amount=amounts.min(axis=1),
-    )
+def check_forecasts(curve: Curve, forecasts: Forecasts) -> list[Finding]:
+    days = []
+    for n, model in enumerate(forecasts.models):
+        amounts = np.where(forecasts.made[n], forecasts.values[n, :, :4], np.finfo(float).max)
+        measured = {
+            "date": curve.dates,
+            "finite": np.isfinite(amounts).all(axis=(0, 1, 3)),
+            "smallest_amount": amounts.min(axis=(0, 1, 3)),
+            "fallback": forecasts.fallback[n].any(axis=1),
+        }
+        days.append(pd.DataFrame(measured).assign(product=curve.product.code, model=model)[::-1])
+    return run_suite("forecasts", pd.concat(days)).findings
 
 
-def check_forecasts(forecasts: pd.DataFrame) -> list[Finding]:
-    return run_suite("forecasts", _amounts(forecasts, ("var_", "es_"))).findings
+def check_models(
+    curve: Curve, forecasts: Forecasts, models: Mapping[str, Model], needed: BoolArray
+) -> list[Finding]:
+    """`needed` marks the closes and nearbys that every model should have forecast."""
+    confidence = max(level.confidence for level in forecasts.levels)
+    rows = []
+    for name, made in zip(forecasts.models, forecasts.made, strict=True):
+        left_out, tail = curve.dates[(needed & ~made).any(axis=1)], models[name].tail
+        window = tail.window if isinstance(tail, Empirical) else np.inf
+        last = left_out[-1] if len(left_out) else None
+        rows.append((name, last, len(left_out), round(window * (1 - confidence), 9)))
+    table = pd.DataFrame(rows, columns=["model", "date", "days_left_out", "breaches_in_window"])
+    return run_suite(
+        "models", table.assign(product=curve.product.code), confidence=confidence
+    ).findings
 
 
 def check_margins(margins: pd.DataFrame, needed: pd.DataFrame) -> list[Finding]:
     """`needed` has the `as_of`, `product` and `contract` of every margin that must be there."""
-    measured = _amounts(margins, ("var_", "margin_")).assign(
+    amounts = margins[[name for name in margins if name.startswith(("var_", "margin_"))]].to_numpy()
+    measured = margins[["product", "contract"]].assign(
+        date=margins["as_of"],
+        finite=np.isfinite(amounts).all(axis=1),
+        smallest_amount=amounts.min(axis=1),
         margin_less_var=np.minimum(
             margins["margin_long"] - margins["var_long"],
             margins["margin_short"] - margins["var_short"],
-        )
+        ),
     )
     keys = needed[["as_of", "product", "contract"]].rename(columns={"as_of": "date"})
     table = measured.merge(keys, how="outer", indicator="found")

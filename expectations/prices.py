@@ -1,57 +1,51 @@
-"""From rows as they were read to one checked price for each day and contract."""
+"""From new rows and the ledger of earlier ones, to one checked price for each day and contract."""
 
 from collections.abc import Mapping
-from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from expectations.findings import Finding
+from expectations.naming import name_contracts
 from expectations.runner import run_suite
-from riskmodels.contracts.listing import as_days, as_months, contract_names, list_contracts
 from riskmodels.contracts.products import Product
 
 _KEY = ["product", "date", "contract"]
-PRICE_COLUMNS = ["date", "product", "contract", "settle", "expiry", "volume", "open_interest"]
+_EXTRAS = ["expiry", "volume", "open_interest"]
+_PRICES = ["date", "product", "contract", "settle", *_EXTRAS, "file", "line"]
+_LEDGER = [*_PRICES, "nearby", "corrects"]
+_STORED = -1
 
 
-def _copies_of_the_day_before(ranked: pd.DataFrame) -> pd.Series:
-    """For each row given by rank: whether its whole day repeats the previous day, rank for rank."""
-    before = ranked.sort_values("date", kind="stable").groupby("nearby")["settle"].shift()
-    return (ranked["settle"] == before.sort_index()).groupby(ranked["date"]).transform("all")
+class Checked(NamedTuple):
+    ledger: pd.DataFrame
+    """The last word on each day and contract, whether usable or not, for the next run to go on."""
+    prices: pd.DataFrame
+    findings: list[Finding]
 
 
-def _name_contracts(product: Product, rows: pd.DataFrame) -> pd.DataFrame:
-    """Give rows that came by rank their contract, and every row its last trading day."""
-    rows = rows.reset_index(drop=True)
-    ranked = rows["nearby"].notna().to_numpy()
-    depth = int(rows["nearby"].max()) if ranked.any() else 1
-    listing = list_contracts(product, rows, depth)
-    days, months = as_days(rows["date"]), as_months(rows["contract"])
-    row, column = listing.locate(days, months)
-    if ranked.any():
-        # A copy that pads a closed day keeps the ranks of the day it copies, even past an expiry.
-        copied = as_days(rows["date"][ranked][_copies_of_the_day_before(rows[ranked])])
-        padded = np.isin(listing.dates, copied)
-        on = np.where(padded, product.last_settlement_day(listing.dates), listing.dates)
-        ranks = rows["nearby"][ranked].to_numpy(dtype=int)
-        column[ranked] = listing.nearbys(on, depth)[row[ranked], ranks - 1]
-    unknown = np.datetime64("NaT")
-    return rows.assign(
-        contract=contract_names(np.where(column >= 0, listing.contracts[column], unknown)),
-        last_trading_day=np.where(column >= 0, listing.expiry[row, column], unknown),
-        settlement_day=product.settles_on(days),
-    )
+def _merged(rows: pd.DataFrame) -> pd.DataFrame:
+    """A new row replaces a stored one, and inherits what it leaves out. One that adds nothing goes.
 
-
-def _without_replaced(rows: pd.DataFrame) -> pd.DataFrame:
-    """Keep each price from the latest run that gave one, with the value that it `corrects`."""
+    Two new rows of one key both stay, and so conflict if they differ.
+    """
     rows = rows.assign(key=rows.groupby(_KEY).ngroup())
-    newest = rows["version"] == rows.groupby("key")["version"].transform("max")
-    replaced = rows[~newest].sort_values("version", kind="stable").groupby("key")["settle"].last()
-    rows = rows[newest]
-    before = rows["key"].map(replaced)
-    return rows.assign(corrects=before.where(before != rows["settle"]))
+    stored, new = rows[rows["source"] == _STORED], rows[rows["source"] != _STORED]
+    before = stored.drop_duplicates("key").set_index("key").reindex(new["key"]).set_axis(new.index)
+    same_price = (new["settle"] == before["settle"]) | (
+        new["settle_blank"] & before["settle_blank"].eq(True)
+    )
+    adds_nothing = same_price & (new[_EXTRAS].isna() | (new[_EXTRAS] == before[_EXTRAS])).all(
+        axis=1
+    )
+    new = new.assign(
+        corrects=before["settle"].mask(same_price, before["corrects"]),
+        **{name: new[name].fillna(before[name]) for name in _EXTRAS},
+    )[~adds_nothing | new.duplicated(["key", "source"], keep=False)]
+    # Of two new rows, a blank does not contradict a price.
+    new = new[~new["settle_blank"] | ~new["key"].isin(new["key"][~new["settle_blank"]])]
+    return pd.concat([stored[~stored["key"].isin(new["key"])], new])
 
 
 def _closed_day_share(rows: pd.DataFrame) -> pd.Series:
@@ -60,37 +54,41 @@ def _closed_day_share(rows: pd.DataFrame) -> pd.Series:
         size=("key", "nunique"), is_open=("settlement_day", "first")
     )
     usual = days["size"].where(days["is_open"]).groupby("product").ffill()
-    share = (days["size"] / usual).mask(days["is_open"]).rename("share")
+    # With no open day to go by, a weekday is given the benefit of the doubt.
+    weekday = pd.Series(
+        days.index.get_level_values("date").day_of_week < 5, days.index, dtype=float
+    )
+    share = (days["size"] / usual).fillna(weekday).mask(days["is_open"]).rename("share")
     return rows.join(share, on=["product", "date"])["share"]
 
 
 def _measure(rows: pd.DataFrame) -> pd.DataFrame:
-    same_key = rows.groupby("key")
+    same_key, blank = rows.groupby("key"), rows["settle_blank"]
     first = same_key["settle"].transform("first")
     later = same_key.cumcount() > 0
     finite = np.isfinite(rows["settle"])
     stated = rows.dropna(subset="expiry").sort_values("date", kind="stable")
     earlier = stated.groupby(["product", "contract"])["expiry"].shift()
     return rows.assign(
-        finite=finite,
+        finite=finite | blank,
+        never_priced=blank & rows["corrects"].isna(),
+        withdraws=rows["corrects"].where(blank),
+        replaces=rows["corrects"].mask(blank),
         conflicts_with=first.where(later & finite & (first != rows["settle"])),
         repeated=later & (first == rows["settle"]),
         first_file=same_key["file"].transform("first"),
         first_line=same_key["line"].transform("first"),
-        days_to_expiry=(rows["last_trading_day"] - rows["date"]).dt.days,
+        days_to_expiry=(rows["last_trading_day"] - rows["date"]).dt.days.mask(blank),
+        days_from_rule=(rows["expiry"] - rows["expiry_by_rule"]).dt.days,
         earlier_expiry=earlier.where(earlier != stated["expiry"]),
-        closed_day_share=_closed_day_share(rows),
+        closed_day_share=_closed_day_share(rows[~blank]),
     )
 
 
 def check_prices(
-    rows: pd.DataFrame, products: Mapping[str, Product], as_of: date | None = None
-) -> tuple[pd.DataFrame, list[Finding]]:
-    """The usable prices up to `as_of`, in order and with their `file` and `line`, and the findings.
-
-    A row's `version` is the run that took its file in. A later run corrects an earlier one, while
-    two prices within one run conflict.
-    """
+    new: pd.DataFrame | None, ledger: pd.DataFrame | None, products: Mapping[str, Product]
+) -> Checked:
+    """Each new row has its file's number as `source`. Results are sorted by product and date."""
     findings: list[Finding] = []
 
     def passing(suite: str, table: pd.DataFrame, **parameters: object) -> pd.DataFrame:
@@ -98,12 +96,23 @@ def check_prices(
         findings.extend(result.findings)
         return table[result.usable]
 
-    if as_of is not None:
-        rows = rows[~(rows["date"] > pd.Timestamp(as_of))]
-    rows = passing("rows", rows, products=list(products), product_list=", ".join(products))
+    parts = []
+    if ledger is not None:
+        texts = {"contract_text": ledger["contract"], "settle_text": ""}
+        parts.append(ledger.assign(source=_STORED, settle_blank=ledger["settle"].isna(), **texts))
+    if new is not None and len(new):
+        new = passing("rows", new, products=list(products), product_list=", ".join(products))
+        parts.append(
+            new.assign(corrects=np.nan)[
+                [*_LEDGER, "source", "settle_blank", "contract_text", "settle_text"]
+            ]
+        )
+    rows = prices = pd.concat(parts) if parts else pd.DataFrame(columns=_LEDGER)
     if len(rows):
-        named = [_name_contracts(products[code], part) for code, part in rows.groupby("product")]
-        rows = passing("contracts", pd.concat(named, ignore_index=True))
+        named = [name_contracts(products[code], part) for code, part in rows.groupby("product")]
+        rows = prices = passing("contracts", pd.concat(named, ignore_index=True))
     if len(rows):
-        rows = passing("prices", _measure(_without_replaced(rows)))
-    return rows[[*PRICE_COLUMNS, "file", "line"]].sort_values(_KEY, ignore_index=True), findings
+        rows = _merged(rows).sort_values("key", kind="stable", ignore_index=True)
+        prices = passing("prices", _measure(rows))
+        rows = rows.drop_duplicates("key")
+    return Checked(rows[_LEDGER], prices[_PRICES].reset_index(drop=True), findings)

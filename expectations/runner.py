@@ -40,13 +40,18 @@ def _validate(name: str, table: pd.DataFrame, parameters: Mapping[str, object]) 
     # This module sets its own level to INFO, and would announce every context.
     logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)
     text = (files("expectations") / "suites" / f"{name}.yaml").read_text(encoding="utf-8")
+    suite = yaml.safe_load(text)
+    # A batch is hashed whole, so it gets no columns that the suite does not look at.
+    named = [one["kwargs"].get("column_list", [one["kwargs"].get("column")]) for one in suite]
+    if [None] not in named:
+        table = table[[column for column in table if any(column in names for names in named)]]
     with _ONE_AT_A_TIME:
         context = gx.get_context(mode="ephemeral")
         context.variables.progress_bars = ProgressBarsConfig(globally=False)
         asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
         batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": table})
         outcome = batch.validate(
-            gx.ExpectationSuite(name=name, expectations=yaml.safe_load(text)),
+            gx.ExpectationSuite(name=name, expectations=suite),
             expectation_parameters=dict(parameters),
             result_format={"result_format": "COMPLETE", "partial_unexpected_count": 0},
         )

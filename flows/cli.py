@@ -88,7 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument(
         "table",
         metavar="TABLE",
-        help="margins, coverage, forecasts, backtests, series, prices or checks",
+        help="such as margins, forecasts, backtests, league, series or checks",
     )
     export.add_argument("--version", type=int, metavar="N", help="default: the latest")
     export.add_argument("--product", metavar="CODE", help="only this product")

@@ -9,12 +9,14 @@ from prefect import flow
 from prefect.runtime import flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from riskmodels.forecast.fitting import join_forecasts, plan_fits
+from riskmodels.forecast.fitting import plan_fits
+from riskmodels.forecast.forecasts import gather_forecasts
 from tasks import steps
 from tasks.errors import DataError
-from tasks.progress import log
-from tasks.publishing import Outcome, Update
+from tasks.progress import counted, log
+from tasks.publishing import Outcome
 from tasks.run import Run, begin_run
+from tasks.staging import Update
 from tasks.validation import ProductPrices
 from tasks.workspace import Workspace
 
@@ -34,29 +36,36 @@ class ChecksFailed(DataError):
 
 
 def _update(run: Run, product: ProductPrices) -> Update:
-    curve, history = steps.build_series(run.settings, product.code, product.prices)
-    log.info(
-        "%s: fitting, backtesting and margining %s days", product.code, f"{len(curve.dates):,}"
-    )
-    fits = plan_fits(history, run.settings.models)
-    fitting = [steps.fit.submit(curve, history, fit, run.settings.levels) for fit in fits]
-    forecasts = join_forecasts(future.result() for future in fitting)
-    backtests = steps.backtest.submit(curve, forecasts)
-    margins = steps.set_margins(run, curve, history, forecasts)
-    findings = steps.check_outputs(run, curve, history, forecasts, margins)
-    tables = {"forecasts": forecasts, "backtests": backtests.result(), "margins": margins}
+    settings, models = run.settings, run.settings.fitted_models
+    series = steps.build_series(settings, product.code, product.prices)
+    curve, fits = series.curve, plan_fits(series.history, models)
+    fitting = [steps.fit.submit(series, fit, settings.levels) for fit in fits]
+    diagnostics = steps.diagnose.submit(curve, settings.series.basis)
+    task = f"{product.code}: fitting {len(models)} model(s) on {len(curve.dates):,} days"
+    results = (part for future in counted(fitting, task) for part in future.result())
+    forecasts = gather_forecasts(curve, list(models), settings.levels, results)
+
+    log.info("%s: backtesting, selecting and setting margins", product.code)
+    backtests = steps.backtest.submit(series, forecasts)
+    comparison = steps.select(settings, series, forecasts)
+    margins = steps.set_margins(run, series, forecasts, comparison.champions)
+    findings = steps.check_outputs(run, series, forecasts, margins)
+    tables = {"margins": margins, "diagnostics": diagnostics.result(), **backtests.result()}
     if any(found.critical for found in findings):
         return Update(product.code, findings)
-    return Update(product.code, findings, steps.stage(run, product, curve, tables))
+    return Update(
+        product.code, findings, steps.stage(run, product, curve, forecasts, comparison, tables)
+    )
 
 
 @flow(name="daily-margins", persist_result=False, task_runner=ThreadPoolTaskRunner(os.cpu_count()))
 def daily_margins(home: Path, files: list[Path] | None = None, as_of: date | None = None) -> Result:
     """Take in `files` and the inbox, and bring every table of the workspace up to `as_of`."""
     run = begin_run(Workspace.find(home), files or [], as_of)
-    inputs = steps.ingest(run.workspace, files or [], run.settings, run.parent)
+    inputs = steps.ingest(run, files or [])
     log.info("Validating")
     market = steps.validate(run, inputs)
+    inputs.rows.clear()
     updates = [_update(run, product) for product in market.changed]
     outcome = steps.publish(run, inputs, market, updates, flow_run.id)
     report = None

@@ -1,12 +1,15 @@
 """Prefect's embedded server as a child process, which prints its port and lives until stdin closes.
 
 Prefect would start the same application itself, but only once the flow is called. Started from here
-it loads while the parent does, and it does not outlive a parent that is killed.
+it loads while the parent does, and it does not outlive a parent that is killed. Its working
+folder is Prefect's home.
 """
 
 import os
 import socket
 import sys
+import time
+from pathlib import Path
 from threading import Thread
 
 SHUTDOWN_SECONDS = 10
@@ -16,6 +19,13 @@ def main() -> None:
     listener = socket.create_server(("127.0.0.1", 0))
     print(listener.getsockname()[1], flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+    # A first start that was cut short leaves a database half made, with no runs in it.
+    begun = Path("creating-database")
+    for path in Path().glob("prefect.db*") if begun.exists() else ():
+        path.unlink()
+    if not Path("prefect.db").exists():
+        begun.touch()
 
     import uvicorn
     from prefect.server.api.server import create_app
@@ -31,6 +41,12 @@ def main() -> None:
             pass
         server.should_exit = True
 
+    def note_start() -> None:
+        while not server.started:
+            time.sleep(0.05)
+        begun.unlink(missing_ok=True)
+
+    Thread(target=note_start, daemon=True).start()
     Thread(target=stop_with_parent, daemon=True).start()
     server.run([listener])
 

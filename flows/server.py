@@ -5,7 +5,7 @@ import secrets
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -101,14 +101,16 @@ def wait_for_server(name: str, seconds: float) -> None:
 
 
 @contextmanager
-def prefect_server(workspace: Workspace, verbose: bool) -> Iterator[None]:
-    """Within this, flows run against the server in `PREFECT_API_URL`, or else an embedded one."""
+def prefect_server(workspace: Workspace, verbose: bool) -> Iterator[Callable[[], None]]:
+    """Use the server in `PREFECT_API_URL`, or start an embedded one.
+
+    Gives a function to call before the first flow. It loads what a run needs while the server does.
+    """
     home = workspace.prefect_home
     with ExitStack() as stack:
         stack.enter_context(_only_run_in(home))
-        if os.environ.get("PREFECT_API_URL"):
-            name, patience = "The Prefect server in PREFECT_API_URL", 0
-        else:
+        name, patience = "The Prefect server in PREFECT_API_URL", 0
+        if not os.environ.get("PREFECT_API_URL"):
             log.info("Starting Prefect's embedded server")
             os.environ.update(stack.enter_context(embedded_server(home)))
             name, patience = (
@@ -116,14 +118,19 @@ def prefect_server(workspace: Workspace, verbose: bool) -> Iterator[None]:
                 _START_SECONDS,
             )
         os.environ.update(prefect_environment(home, verbose))
-        for slow_to_load in ("flows.daily", "great_expectations"):
-            import_module(slow_to_load)
-        wait_for_server(name, patience)
 
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
+        def get_ready() -> None:
+            from prefect.events.worker import EventsWorker
+            from prefect.logging.handlers import APILogWorker
 
-        # Task runs and logs reach the server in the background; it must outlast them.
-        stack.callback(EventsWorker.drain_all, timeout=30)
-        stack.callback(APILogWorker.drain_all, timeout=30)
-        yield
+            from riskmodels.forecast.warm_up import warm_up
+
+            for module in ("flows.daily", "great_expectations", "arch.unitroot", "arch.bootstrap"):
+                import_module(module)
+            warm_up()
+            wait_for_server(name, patience)
+            # Task runs and logs reach the server in the background; it must outlast them.
+            stack.callback(EventsWorker.drain_all, timeout=30)
+            stack.callback(APILogWorker.drain_all, timeout=30)
+
+        yield get_ready

@@ -22,3 +22,10 @@ def previous_true(mask: BoolArray) -> IntArray:
     previous = np.roll(latest_true(mask), 1, axis=0)
     previous[:1] = -1
     return previous
+
+
+def window_sums(values: FloatArray, window: int) -> FloatArray:
+    """For each row, the sum of the last `window` rows, or of all until there are that many."""
+    sums = values.cumsum(axis=0)
+    sums[window:] = sums[window:] - sums[:-window]
+    return sums

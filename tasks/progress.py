@@ -1,5 +1,22 @@
-"""The logger through which a run tells what it is doing."""
+"""How a run tells what it is doing."""
 
 import logging
+import time
+from collections.abc import Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
 
 log = logging.getLogger("marginflow")
+_QUIET_SECONDS = 10
+
+
+def counted(items: list[T], task: str) -> Iterator[T]:
+    """Hand out the items, letting go of each, and say now and then how many are done."""
+    log.info(task)
+    total, said = len(items), time.monotonic()
+    while items:
+        yield items.pop(0)
+        if items and time.monotonic() - said > _QUIET_SECONDS:
+            log.info("%s: %d of %d done", task, total - len(items), total)
+            said = time.monotonic()

@@ -10,16 +10,19 @@ from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
+import pandas as pd
+
 from tasks.errors import UsageError
 from tasks.settings.file import load_settings
 from tasks.settings.schema import Settings
-from tasks.store.manifest import Input, Manifest
+from tasks.store.manifest import Manifest
+from tasks.store.tables import read_table, to_arrow
 from tasks.store.versions import sha256
 from tasks.workspace import Workspace
 
 _PACKAGES = (
-    "marginflow arch great-expectations holidays numpy pandas pandas-market-calendars prefect"
-    " pyarrow scipy"
+    "marginflow arch great-expectations holidays numba numpy pandas pandas-market-calendars prefect"
+    " pyarrow scipy statsmodels"
 )
 
 
@@ -47,18 +50,33 @@ class Run:
     """The version in force when the run began."""
     as_of: date | None
 
-    def fingerprint(self, code: str, inputs: list[Input], last_close: date) -> str:
+    def published(self, table: str, code: str) -> pd.DataFrame | None:
+        """A product's rows in the version in force, if it has that product."""
+        if self.parent is None or code not in self.parent.products:
+            return None
+        return read_table(self.workspace.store, self.parent, table, code)
+
+    def fingerprint(self, code: str, ledger: pd.DataFrame) -> str:
         """Equal fingerprints give equal tables, so the product need not be computed again."""
-        settings = self.settings.resolved()
+        stated = (
+            to_arrow("ledger", ledger)
+            .drop_columns(["file", "line"])
+            .to_pandas(date_as_object=False)
+        )
+        settings, sources = self.settings.resolved(), self.settings.models
         parts = [
-            [(record.sha256, record.version) for record in inputs if code in record.products],
+            sha256(pd.util.hash_pandas_object(stated, index=False).to_numpy().tobytes()),
             {
                 name: values
                 for name, values in settings.items()
                 if name not in ("ingest", "products")
             },
             repr(self.settings.all_products[code]),
-            last_close.isoformat(),
+            [
+                repr(model)
+                for name, model in self.settings.fitted_models.items()
+                if name not in sources
+            ],
             code_hash(),
             package_versions(),
         ]

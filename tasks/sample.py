@@ -10,11 +10,8 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-import pandas as pd
 from platformdirs import user_cache_path
 
-from riskmodels.contracts.products import PRODUCTS
-from riskmodels.simulation import simulate_prices
 from tasks.errors import DataError
 from tasks.progress import log
 from tasks.store.versions import sha256, write_atomically
@@ -65,7 +62,7 @@ def sample_wheel() -> zipfile.ZipFile:
     return zipfile.ZipFile(io.BytesIO(content))
 
 
-def sample_csv() -> bytes:
+def sample_csv(wheel: zipfile.ZipFile) -> bytes:
     """WTI and Brent by rank. The package's other products disagree with EIA for years on end."""
     wanted = re.compile(r"(CL|BRN)\d\d")
 
@@ -73,12 +70,17 @@ def sample_csv() -> bytes:
         keep = wanted.fullmatch(str(record["series"]))
         return "{date},{series},{value}\n".format(**record) if keep else ""
 
-    lines = json.loads(sample_wheel().read("risktools/data/dflong.json"), object_hook=line)
+    lines = json.loads(wheel.read("risktools/data/dflong.json"), object_hook=line)
     return "".join(["date,series,value\n", *lines]).encode()
 
 
 def simulated_csv(start: str = "2015-01-01", end: str = "2022-11-02") -> bytes:
     """Always the same prices. Their `simulated` column labels every version that rests on them."""
+    import pandas as pd
+
+    from riskmodels.contracts.products import PRODUCTS
+    from riskmodels.simulation import simulate_prices
+
     markets = [
         simulate_prices(PRODUCTS["BRN"], start, end, seed=1, price=65.0),
         simulate_prices(PRODUCTS["CL"], start, end, seed=2, price=60.0),

@@ -1,18 +1,21 @@
 """The stages of a run as Prefect tasks. Each is a plain function from elsewhere."""
 
-from riskmodels.backtest.table import backtest_table
-from riskmodels.forecast.fitting import run_fit
-from tasks import margining, validation
+from riskmodels.series.diagnostics import diagnostics_table
+from tasks import margining, modelling
 from tasks.ingest.inputs import gather_inputs
-from tasks.publishing import publish_version, stage_product
+from tasks.publishing import publish_version
 from tasks.report.page import write_report
 from tasks.retry import step
+from tasks.staging import stage_product
+from tasks.validation import validate_inputs
 
 ingest = step("ingest", gather_inputs)
-validate = step("validate", validation.validate_inputs)
-build_series = step("build-series", validation.build_series)
-fit = step("fit", run_fit)
-backtest = step("backtest", backtest_table)
+validate = step("validate", validate_inputs)
+build_series = step("build-series", modelling.build_series)
+diagnose = step("diagnose", diagnostics_table)
+fit = step("fit", modelling.fit_models)
+backtest = step("backtest", modelling.backtest)
+select = step("select", modelling.select_models)
 set_margins = step("set-margins", margining.set_margins)
 check_outputs = step("check-outputs", margining.check_outputs)
 stage = step("stage", stage_product)

@@ -9,11 +9,10 @@ import pandas as pd
 from expectations.curves import check_measures, measure_days, measure_delay, measure_history
 from expectations.findings import Finding
 from expectations.prices import check_prices
-from riskmodels.series.curve import Curve, build_curve
-from riskmodels.series.history import History, build_history
 from tasks.errors import UsageError
-from tasks.ingest.inputs import Inputs, accepted
+from tasks.ingest.inputs import Inputs
 from tasks.ingest.rows import read_rows
+from tasks.modelling import curve_and_history
 from tasks.run import Run
 from tasks.settings.schema import Settings
 
@@ -21,6 +20,7 @@ from tasks.settings.schema import Settings
 @dataclass(frozen=True)
 class ProductPrices:
     code: str
+    ledger: pd.DataFrame
     prices: pd.DataFrame
     fingerprint: str
 
@@ -33,21 +33,12 @@ class Market:
     findings: list[Finding]
 
 
-def build_series(settings: Settings, code: str, prices: pd.DataFrame) -> tuple[Curve, History]:
-    forecast = settings.forecast
-    curve = build_curve(settings.all_products[code], prices, forecast.nearbys)
-    stale_days = settings.checks.stale_days
-    return curve, build_history(
-        curve, forecast.min_history_days, stale_days, forecast.excluded_dates
-    )
-
-
-def _refused(findings: list[Finding], rows: pd.DataFrame) -> set[str]:
-    """A bad row that names no product could belong to any product in its file."""
-    critical = [found for found in findings if found.critical]
-    unnamed = {found.file for found in critical if found.product is None}
-    named = {found.product for found in critical if found.product is not None}
-    return named | set(rows["product"][rows["file"].isin(unnamed)])
+def _refused(findings: list[Finding], rows: pd.DataFrame | None) -> set[str]:
+    """A row that names no product could belong to any product in its file."""
+    refused = {found.product for found in findings if found.critical and found.product}
+    if rows is not None:
+        refused |= set(rows["product"][rows["source"].isin(rows["source"][rows["product"] == ""])])
+    return refused
 
 
 def _last_close(prices: pd.DataFrame) -> date:
@@ -55,26 +46,50 @@ def _last_close(prices: pd.DataFrame) -> date:
     return last
 
 
-def _check_curves(settings: Settings, by_product: dict[str, pd.DataFrame]) -> list[Finding]:
+def _by_product(table: pd.DataFrame, refused: set[str]) -> dict[str, pd.DataFrame]:
+    return {code: part for code, part in table.groupby("product") if code not in refused}
+
+
+def _check_curves(
+    settings: Settings, prices: dict[str, pd.DataFrame], *, whole: bool
+) -> list[Finding]:
+    """The checks of a `whole` history are left out for a file alone, which may be one day's."""
     days, histories = [], []
-    for code, prices in by_product.items():
-        curve, history = build_series(settings, code, prices)
-        days.append(measure_days(curve, prices, settings.checks.stale_days))
-        histories.append(measure_history(curve, history, prices))
+    for code, part in prices.items():
+        curve, history = curve_and_history(settings, code, part)
+        days.append(measure_days(curve, part, settings.checks.stale_days))
+        histories += [measure_history(curve, history, part)] if whole else []
     limits = {**settings.checks.model_dump(), **settings.forecast.model_dump()}
     return check_measures("days", days, **limits) + check_measures("history", histories, **limits)
 
 
-def _without_prices(rows: pd.DataFrame, priced: set[str], as_of: date | None) -> list[Finding]:
-    """Products with no usable row. One that only starts after `as_of` is no fault."""
-    findings = []
-    for code, part in rows[~rows["product"].isin(priced)].groupby("product"):
-        waits = as_of is not None and part["date"].min().date() > as_of and bool(priced)
-        severity, action = ("warning", "kept") if waits else ("critical", "refused")
-        message = f"{code} has no usable price" + (f" on or before {as_of}." if as_of else ".")
-        file, line = part["file"].iloc[0], int(part["line"].iloc[0])
-        findings.append(Finding(severity, "empty", action, code, None, file, line, message))
-    return findings
+def _unpriced(ledgers: dict[str, pd.DataFrame], prices: dict[str, pd.DataFrame]) -> list[Finding]:
+    firsts = [part.iloc[0] for code, part in ledgers.items() if code not in prices]
+    return [
+        Finding(
+            "critical",
+            "empty",
+            "refused",
+            row["product"],
+            None,
+            row["file"],
+            int(row["line"]),
+            f"{row['product']} has no usable price.",
+        )
+        for row in firsts
+    ]
+
+
+def _stored_ledger(run: Run) -> tuple[pd.DataFrame | None, list[Finding]]:
+    """Of the published products that the settings still define, and a finding for each other."""
+    ledgers, findings = [], []
+    for code in run.parent.products if run.parent else ():
+        if code in run.settings.all_products:
+            ledgers.append(run.published("ledger", code))
+        else:
+            message = f"{code} is no longer defined in the settings. Its tables stay as they were."
+            findings.append(Finding("warning", "retired", "kept", code, None, None, None, message))
+    return (pd.concat(ledgers) if ledgers else None), findings
 
 
 def _differs(run: Run, product: ProductPrices) -> bool:
@@ -85,35 +100,36 @@ def _differs(run: Run, product: ProductPrices) -> bool:
 
 
 def validate_inputs(run: Run, inputs: Inputs) -> Market:
-    if not inputs.rows:
-        return Market([], set(), inputs.findings)
     products = run.settings.all_products
-    rows = pd.concat(inputs.rows, ignore_index=True)
-    prices, findings = check_prices(rows, products, run.as_of)
+    rows = pd.concat(inputs.rows, ignore_index=True) if inputs.rows else None
+    stored, retired = _stored_ledger(run)
+    ledger, prices, findings = check_prices(rows, stored, products)
+    if ledger.empty and not (findings or inputs.findings or retired):
+        raise UsageError(f"There are no prices on or before {run.as_of}.")
     refused = _refused(findings, rows)
-    passed = {code: part for code, part in prices.groupby("product") if code not in refused}
-    findings += _without_prices(rows[~rows["product"].isin(refused)], set(passed), run.as_of)
-    findings += _check_curves(run.settings, passed)
+    ledgers, passed = _by_product(ledger, refused), _by_product(prices, refused)
+    findings += _unpriced(ledgers, passed) + _check_curves(run.settings, passed, whole=True)
     refused = _refused(findings, rows)
     passed = {code: part for code, part in passed.items() if code not in refused}
 
     if passed:
-        as_of = run.as_of or max(map(_last_close, passed.values()))
-        delays = (measure_delay(products[code], part, as_of) for code, part in passed.items())
+        as_of, today = run.as_of or max(map(_last_close, passed.values())), date.today()
+        delays = (
+            measure_delay(products[code], part, as_of, today) for code, part in passed.items()
+        )
         findings += check_measures("late", delays, as_of=as_of)
-    taken = accepted(inputs, refused)
     candidates = (
-        ProductPrices(code, part, run.fingerprint(code, taken, _last_close(part)))
+        ProductPrices(code, ledgers[code], part, run.fingerprint(code, ledgers[code]))
         for code, part in passed.items()
     )
     changed = [product for product in candidates if _differs(run, product)]
-    return Market(changed, refused, inputs.findings + findings)
+    return Market(changed, refused, inputs.findings + retired + findings)
 
 
 def check_file(
     path: Path, settings: Settings, product: str | None
 ) -> tuple[pd.DataFrame | None, list[Finding]]:
-    """The usable prices of one file alone. A day's file is fine here, however short."""
+    """The usable prices of one file alone."""
     products = settings.all_products
     rows, findings = read_rows(path.name, path.read_bytes(), products, settings.ingest, product)
     if rows is None:
@@ -124,13 +140,9 @@ def check_file(
             found = ", ".join(map(repr, rows["product"].unique()[:10]))
             raise UsageError(f"{path.name} has no rows of {product!r}, only of {found}.")
         rows = rows[wanted | (rows["product"] == "")]
-    prices, findings = check_prices(rows.assign(version=1), products)
+    rows = rows.assign(source=0)
+    ledger, prices, findings = check_prices(rows, None, products)
     refused = _refused(findings, rows)
-    findings += _without_prices(rows[~rows["product"].isin(refused)], set(prices["product"]), None)
-    stale_days = settings.checks.stale_days
-    days = (
-        measure_days(build_curve(products[code], part, settings.forecast.nearbys), part, stale_days)
-        for code, part in prices.groupby("product")
-        if code not in refused
-    )
-    return prices, findings + check_measures("days", days, stale_days=stale_days)
+    passed = _by_product(prices, refused)
+    findings += _unpriced(_by_product(ledger, refused), passed)
+    return prices, findings + _check_curves(settings, passed, whole=False)

@@ -89,6 +89,11 @@ class Desk:
     def settings(self, text):
         self.file(text, "marginflow.toml")
 
+    def light(self, more=""):
+        """One quick model, for tests of the flow rather than of the models."""
+        self.settings(f"forecast.models = ['oewma-t6']\n{more}")
+        return self
+
     def run(self, prices, *options, name="prices.csv", status=0):
         done = self("run", self.file(prices, name), *options)
         assert done.status == status, done.err
@@ -127,7 +132,7 @@ def wheel():
 @pytest.fixture(scope="session")
 def sample(wheel):
     """The sample's checked prices by product, and the findings."""
-    prices, findings = check_text(sample_csv())
+    prices, findings = check_text(sample_csv(wheel))
     return dict(list(prices.groupby("product"))), findings
 
 

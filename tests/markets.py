@@ -4,14 +4,20 @@ import os
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from arch.univariate import ARX, GARCH, Normal, StudentsT
 
 from riskmodels.contracts.products import PRODUCTS
-from riskmodels.forecast.fitting import ONE_DAY_99, join_forecasts, plan_fits, run_fit
+from riskmodels.forecast.fitting import ONE_DAY_99, plan_fits, run_fit
+from riskmodels.forecast.forecasts import forecast_table, gather_forecasts
 from riskmodels.forecast.models import MODELS
+from riskmodels.margin.policies import Cautious
+from riskmodels.margin.table import Cover, extend_margins, standing_rows
 from riskmodels.series.curve import build_curve
 from riskmodels.series.history import build_history
+from riskmodels.series.outcomes import nearby_outcomes
 from riskmodels.simulation import simulate_prices
 from tasks.settings.schema import Settings
 from tasks.validation import check_file
@@ -41,8 +47,38 @@ def shocked(prices, day, size):
 def forecast(prices, models=("oewma-t6",), levels=(ONE_DAY_99,), **history_options):
     curve = build_curve(PRODUCTS[prices["product"].iloc[0]], prices)
     history = build_history(curve, **history_options)
+    outcomes = {days: nearby_outcomes(curve, days).pnl for days, _ in levels}
     fits = plan_fits(history, {name: MODELS[name] for name in models})
-    return curve, history, join_forecasts(run_fit(curve, history, fit, levels) for fit in fits)
+    results = (part for fit in fits for part in run_fit(history, fit, levels, outcomes))
+    return curve, history, gather_forecasts(curve, list(models), list(levels), results)
+
+
+def forecast_rows(prices, *arguments, **options):
+    curve, _, forecasts = forecast(prices, *arguments, **options)
+    return forecast_table(curve, forecasts)
+
+
+def margins_of(prices, policy=None, published=None, **options):
+    curve, history, forecasts = forecast(prices, **options)
+    long, short = forecasts.values[0, 0, :2]
+    cover = Cover({"long": long, "short": short}, np.full(long.shape, "model"), ONE_DAY_99, {})
+    standing = standing_rows(curve, published)
+    return curve, extend_margins(curve, history, cover, policy or Cautious(), "name", standing)
+
+
+def garch_moves(days, seed=0, omega=0.05, alpha=0.05, gamma=0.06, beta=0.87, degrees=7, phi=0.0):
+    """Simulated by arch."""
+    distribution = StudentsT(seed=seed) if degrees else Normal(seed=seed)
+    process = ARX(lags=1, volatility=GARCH(1, 1, 1), distribution=distribution)
+    parameters = [0, phi, omega, alpha, gamma, beta, *([degrees] if degrees else [])]
+    moves = process.simulate(parameters, days)["data"]
+    return moves.set_axis(pd.bdate_range("2001-01-01", periods=days))
+
+
+def shared_file(name):
+    if not (SHARED_DATA / name).exists():
+        unavailable(f"the reference data {name} is not beside the project")
+    return SHARED_DATA / name
 
 
 def check_text(content, product=None, **settings):

@@ -11,11 +11,3 @@
       {product} {contract_text} has no known expiry, like {count} row(s) from here: its month is not
       listed, or the product has no expiry rule. Add an expiry column, or set the product's months
       and expiry in marginflow.toml.
-
-- type: expect_column_values_to_be_in_set
-  kwargs: {column: settle_blank, value_set: [false]}
-  severity: warning
-  meta:
-    check: blank-price
-    action: set aside
-    message: "{product} {contract} has no settlement on {date:%Y-%m-%d}."

@@ -1,4 +1,5 @@
-# A product's forecasts, before they are published.
+# A product's forecasts, before they are published: one row for each close and model, with the
+# extremes of its VaRs and ESs over the curve and the levels.
 
 - type: expect_column_values_to_be_in_set
   kwargs: {column: finite, value_set: [true]}
@@ -8,16 +9,27 @@
     action: refused
     once_per: [model]
     message: >-
-      Model {model} gives no finite forecast for {product} {contract} as of {date:%Y-%m-%d} ({count}
-      in all).
+      Model {model} gives no finite forecast for {product} as of {date:%Y-%m-%d} ({count} days in all).
 
+# The margins' own suite refuses this in the model that they follow.
 - type: expect_column_values_to_be_between
   kwargs: {column: smallest_amount, min_value: 0, strict_min: true}
-  severity: critical
+  severity: warning
   meta:
-    check: forecast-not-positive
-    action: refused
+    check: model-no-risk
+    action: kept
     once_per: [model]
     message: >-
-      Model {model} gives a VaR or ES of {smallest_amount} for {product} {contract} as of
-      {date:%Y-%m-%d} ({count} in all).
+      Model {model} gives a VaR or ES of {smallest_amount} for {product} as of {date:%Y-%m-%d}
+      ({count} days in all).
+
+- type: expect_column_values_to_be_in_set
+  kwargs: {column: fallback, value_set: [false]}
+  severity: warning
+  meta:
+    check: model-fallback
+    action: kept
+    once_per: [model]
+    message: >-
+      A fit of {model} to {product} failed on {count} day(s), last on {date:%Y-%m-%d}. The last good
+      parameters were used.

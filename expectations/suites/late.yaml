@@ -9,3 +9,14 @@
     message: >-
       The prices of {product} end on {date:%Y-%m-%d}, {days_behind} settlement day(s) before
       {as_of}. Its margins are as old.
+
+# One day of grace, for an exchange in a time zone ahead.
+- type: expect_column_values_to_be_between
+  kwargs: {column: days_in_the_future, max_value: 1}
+  severity: warning
+  meta:
+    check: future-date
+    action: kept
+    message: >-
+      The last close of {product}, {date:%Y-%m-%d}, has not come yet. If the date is mistyped, send
+      those rows again with empty prices to withdraw them.

@@ -1,6 +1,22 @@
 # Every price that no later file has replaced. A negative price is a price.
 
 - type: expect_column_values_to_be_in_set
+  kwargs: {column: never_priced, value_set: [false]}
+  severity: warning
+  meta:
+    check: blank-price
+    action: set aside
+    message: "{product} {contract} has no settlement on {date:%Y-%m-%d}."
+
+- type: expect_column_values_to_be_null
+  kwargs: {column: withdraws}
+  severity: warning
+  meta:
+    check: correction
+    action: set aside
+    message: "{product} {contract} on {date:%Y-%m-%d} is withdrawn; it was {withdraws}."
+
+- type: expect_column_values_to_be_in_set
   kwargs: {column: finite, value_set: [true]}
   severity: critical
   meta:
@@ -32,12 +48,12 @@
       row(s) count once.
 
 - type: expect_column_values_to_be_null
-  kwargs: {column: corrects}
+  kwargs: {column: replaces}
   severity: warning
   meta:
     check: correction
     action: kept
-    message: "{product} {contract} on {date:%Y-%m-%d} is corrected from {corrects} to {settle}."
+    message: "{product} {contract} on {date:%Y-%m-%d} is corrected from {replaces} to {settle}."
 
 - type: expect_column_values_to_be_between
   kwargs: {column: days_to_expiry, min_value: 0}
@@ -59,6 +75,17 @@
     message: >-
       The expiry of {product} {contract} changes from {earlier_expiry:%Y-%m-%d} to {expiry:%Y-%m-%d}.
       The new one applies from {date:%Y-%m-%d}.
+
+- type: expect_column_values_to_be_between
+  kwargs: {column: days_from_rule, min_value: -10, max_value: 10}
+  severity: warning
+  meta:
+    check: expiry-changed
+    action: kept
+    once_per: [file, product]
+    message: >-
+      The expiry of {product} {contract} is given as {expiry:%Y-%m-%d}, far from the rule's
+      {expiry_by_rule:%Y-%m-%d}, like {count} row(s) from here. The file's is used.
 
 # A few rows on a closed day are strays. A full curve means that the calendar may be wrong.
 - type: expect_column_values_to_be_between

@@ -1,9 +1,9 @@
 from argparse import Namespace
 from pathlib import Path
 
-from flows.commands.run import run_and_show
+from flows.server import prefect_server
 from tasks.errors import UsageError
-from tasks.sample import sample_csv, simulated_csv
+from tasks.sample import sample_csv, sample_wheel, simulated_csv
 from tasks.store.versions import write_atomically
 from tasks.workspace import Workspace
 
@@ -18,5 +18,11 @@ def main(options: Namespace) -> int:
             f"{workspace.home} holds other prices, which the demo's must not mix with."
             " Give it a folder of its own with --home."
         )
-    write_atomically(file, simulated_csv() if options.simulated else sample_csv())
-    return run_and_show(workspace, [], None, options.verbose)
+    wheel = None if options.simulated else sample_wheel()
+    with prefect_server(workspace, options.verbose) as get_ready:
+        # Imported late, so that it loads while the server does.
+        from flows.commands.run import run_and_show
+
+        write_atomically(file, sample_csv(wheel) if wheel else simulated_csv())
+        get_ready()
+        return run_and_show(workspace, [], None, options.verbose)

@@ -29,14 +29,13 @@ def _tell(outcome: Outcome) -> None:
 
 
 def run_and_show(workspace: Workspace, files: list[Path], as_of: date | None, verbose: bool) -> int:
-    begin_run(workspace, files, as_of)
-    with prefect_server(workspace, verbose):
-        from flows.daily import ChecksFailed, daily_margins
+    """Prefect's server must be ready."""
+    from flows.daily import ChecksFailed, daily_margins
 
-        try:
-            result = daily_margins(workspace.home, [file.absolute() for file in files], as_of)
-        except ChecksFailed as failure:
-            result = failure.result
+    try:
+        result = daily_margins(workspace.home, [file.absolute() for file in files], as_of)
+    except ChecksFailed as failure:
+        result = failure.result
     outcome = result.outcome
     show_findings(outcome.findings, verbose)
     _tell(outcome)
@@ -48,4 +47,8 @@ def run_and_show(workspace: Workspace, files: list[Path], as_of: date | None, ve
 
 
 def main(options: Namespace) -> int:
-    return run_and_show(Workspace.find(options.home), options.files, options.as_of, options.verbose)
+    workspace = Workspace.find(options.home)
+    begin_run(workspace, options.files, options.as_of)
+    with prefect_server(workspace, options.verbose) as get_ready:
+        get_ready()
+        return run_and_show(workspace, options.files, options.as_of, options.verbose)

@@ -1,27 +1,14 @@
 """Likelihood-ratio tests of how often, and in what order, a VaR is breached.
 
-Each takes a sequence of states and their stated probabilities. One tail has two states, covered (0)
-and breached (1); both tails at once have three. A state that never occurs adds nothing to a
-likelihood, so every statistic is finite.
+One tail has two states, and both tails at once have three. A state that never occurs adds nothing
+to a likelihood, so every statistic is finite.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import chdtrc, xlogy
+from scipy.special import xlogy
 
 from riskmodels.arrays import IntArray
-
-
-class Verdict(NamedTuple):
-    statistic: float
-    p_value: float
-
-
-def _chi_squared(statistic: float, degrees: int) -> Verdict:
-    statistic = max(float(statistic), 0.0)
-    return Verdict(statistic, float(chdtrc(degrees, statistic)))
+from riskmodels.backtest.evidence import Evidence, Verdict, chi_squared
 
 
 def _best_log_likelihood(counts: IntArray) -> float:
@@ -30,23 +17,24 @@ def _best_log_likelihood(counts: IntArray) -> float:
     return float(xlogy(counts, counts / totals).sum())
 
 
-def unconditional_coverage(states: IntArray, probabilities: Sequence[float]) -> Verdict:
+def unconditional_coverage(evidence: Evidence) -> Verdict:
     """Do the states occur at their stated rates? With two states this is Kupiec's test."""
+    states, probabilities = evidence.states, evidence.probabilities
     counts = np.bincount(states, minlength=len(probabilities))
     stated = xlogy(counts, probabilities).sum()
-    return _chi_squared(2 * (_best_log_likelihood(counts) - stated), len(probabilities) - 1)
+    return chi_squared(2 * (_best_log_likelihood(counts) - stated), len(probabilities) - 1)
 
 
-def independence(states: IntArray, probabilities: Sequence[float]) -> Verdict:
+def independence(evidence: Evidence) -> Verdict:
     """Does a day's state depend on the day before? (Christoffersen 1998)"""
-    size = len(probabilities)
+    states, size = evidence.states, len(evidence.probabilities)
     pairs = np.bincount(size * states[:-1] + states[1:], minlength=size**2).reshape(size, size)
     gain = _best_log_likelihood(pairs) - _best_log_likelihood(pairs.sum(axis=0))
-    return _chi_squared(2 * gain, (size - 1) ** 2)
+    return chi_squared(2 * gain, (size - 1) ** 2)
 
 
-def conditional_coverage(states: IntArray, probabilities: Sequence[float]) -> Verdict:
+def conditional_coverage(evidence: Evidence) -> Verdict:
     """Both questions at once: the sum of the two statistics."""
-    size = len(probabilities)
-    parts = (unconditional_coverage(states, probabilities), independence(states, probabilities))
-    return _chi_squared(sum(part.statistic for part in parts), size * (size - 1))
+    size = len(evidence.probabilities)
+    parts = (unconditional_coverage(evidence), independence(evidence))
+    return chi_squared(sum(part.statistic for part in parts), size * (size - 1))

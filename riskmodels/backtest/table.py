@@ -1,89 +1,108 @@
-"""Run every test on every model and nearby."""
+"""Run every test and score on every model and nearby of a record."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import IntArray
-from riskmodels.backtest import traffic_light
-from riskmodels.backtest.likelihood import (
-    Verdict,
-    conditional_coverage,
-    independence,
-    unconditional_coverage,
-)
-from riskmodels.series.curve import Curve
-from riskmodels.series.outcomes import realised_pnl
+from riskmodels.backtest import berkowitz, counts, durations, likelihood, shortfall
+from riskmodels.backtest.dynamic_quantile import dynamic_quantile
+from riskmodels.backtest.evidence import Evidence, Verdict
+from riskmodels.backtest.record import Record
+from riskmodels.backtest.scores import SCORES
+
+EACH, BOTH = ("long", "short"), ("both",)
+_ES, _CDF = 2, 4
 
 
 @dataclass(frozen=True)
 class Backtest:
-    judge: Callable[[IntArray, Sequence[float]], Verdict]
-    sides: tuple[str, ...]
+    judge: Callable[[Evidence], Verdict]
+    sides: tuple[str, ...] = EACH
+    needs: int = 0
+    """The amount of a forecast without which it can't be run."""
     window: int | None = None
     zone: Callable[[int, int, float], str] | None = None
 
 
 BACKTESTS = {
-    "kupiec": Backtest(unconditional_coverage, ("long", "short")),
-    "christoffersen-uc": Backtest(unconditional_coverage, ("both",)),
-    "christoffersen-ind": Backtest(independence, ("long", "short", "both")),
-    "christoffersen-cc": Backtest(conditional_coverage, ("long", "short", "both")),
+    "kupiec": Backtest(likelihood.unconditional_coverage),
+    "binomial": Backtest(counts.binomial),
     "traffic-light": Backtest(
-        traffic_light.breach_count, ("long", "short"), traffic_light.WINDOW, traffic_light.zone
+        counts.traffic_light, window=counts.TRAFFIC_LIGHT_DAYS, zone=counts.zone
     ),
+    "christoffersen-uc": Backtest(likelihood.unconditional_coverage, BOTH),
+    "christoffersen-ind": Backtest(likelihood.independence, EACH + BOTH),
+    "christoffersen-cc": Backtest(likelihood.conditional_coverage, EACH + BOTH),
+    "first-failure": Backtest(durations.time_to_first_failure),
+    "duration": Backtest(durations.weibull_durations),
+    "dynamic-quantile": Backtest(dynamic_quantile),
+    "berkowitz": Backtest(berkowitz.berkowitz, BOTH, _CDF),
+    "berkowitz-ind": Backtest(berkowitz.berkowitz_independence, BOTH, _CDF),
+    "mcneil-frey": Backtest(shortfall.mcneil_frey, needs=_ES),
+    "acerbi-szekely": Backtest(shortfall.acerbi_szekely, needs=_ES),
 }
 
-_KEYS = ["product", "nearby", "model", "horizon_days", "confidence"]
+_KEYS = ["nearby", "model", "horizon_days", "confidence"]
 _RESULTS = ["test", "side", "statistic", "p_value", "zone"]
 _COUNTS = ["start", "end", "observations", "breaches", "expected_breaches"]
 
 
-def _test_rows(judged: pd.DataFrame, horizon: int, confidence: float) -> Iterator[list[object]]:
-    """Moves over several days overlap, so they are dealt into `horizon` sequences that do not.
+def _test_rows(record: Record, model: int, rank: int, closes: IntArray) -> Iterator[list[object]]:
+    """Moves over several days overlap, so they are dealt into as many sequences that do not.
 
     The worst sequence is reported, with its p-value multiplied by their number (Bonferroni).
     """
-    long = (-judged["pnl"] > judged["var_long"]).to_numpy(dtype=np.int64)
-    short = (judged["pnl"] > judged["var_short"]).to_numpy(dtype=np.int64)
-    dates = judged["date"].to_numpy()
-    tail = 1 - confidence
-    sides = {
-        "long": (long, [confidence, tail]),
-        "short": (short, [confidence, tail]),
-        "both": (np.maximum(long, 2 * short), [1 - 2 * tail, tail, tail]),
-    }
-    days = np.arange(len(judged))
+
+    @cache
+    def sequences(side: str, window: int | None) -> list[tuple[IntArray, Evidence]]:
+        step = record.horizon_days
+        dealt = [closes[first::step][-(window or 0) :] for first in range(min(step, len(closes)))]
+        return [(part, record.evidence(model, rank, part, side)) for part in dealt]
+
+    given = np.isfinite(record.forecasts[model, :, closes, rank]).sum(axis=0)
     for name, test in BACKTESTS.items():
-        sequences = [days[first::horizon][-(test.window or 0) :] for first in days[:horizon]]
-        for side in test.sides:
-            states, probabilities = sides[side]
-            verdicts = [test.judge(states[sequence], probabilities) for sequence in sequences]
-            worst = int(np.argmin([verdict.p_value for verdict in verdicts]))
-            verdict, sequence = verdicts[worst], sequences[worst]
-            breaches = int(np.count_nonzero(states[sequence]))
+        for side in test.sides if given[test.needs] else ():
+            tried = [(test.judge(part[1]), *part) for part in sequences(side, test.window)]
+            verdict, days, evidence = min(tried, key=lambda result: result[0].p_value)
+            breaches = int(np.count_nonzero(evidence.states))
             yield [
                 name,
                 side,
                 verdict.statistic,
-                min(1.0, verdict.p_value * len(sequences)),
-                test.zone(breaches, len(sequence), confidence) if test.zone else None,
-                dates[sequence[0]],
-                dates[sequence[-1]],
-                len(sequence),
+                min(1.0, verdict.p_value * len(tried)),
+                test.zone(breaches, len(days), record.chance) if test.zone else None,
+                *record.ended(rank, days[[0, -1]]),
+                len(days),
                 breaches,
-                round(len(sequence) * (1 - probabilities[0]), 9),
+                round(len(days) * sum(evidence.probabilities[1:]), 9),
             ]
 
 
-def backtest_table(curve: Curve, forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Judge each forecast by its own contract's move. A loss equal to the VaR is no breach."""
-    judged = forecasts[[*_KEYS, "var_long", "var_short"]].join(realised_pnl(curve, forecasts))
+def _keys(record: Record, model: int, rank: int) -> list[object]:
+    return [rank + 1, record.models[model], record.horizon_days, record.confidence]
+
+
+def backtest_table(record: Record) -> pd.DataFrame:
     rows = [
-        [*keys, *row]
-        for keys, group in judged.dropna(subset="pnl").groupby(_KEYS)
-        for row in _test_rows(group, horizon=keys[-2], confidence=keys[-1])
+        [*_keys(record, model, rank), *row]
+        for model, rank, closes in record.judged()
+        for row in _test_rows(record, model, rank, closes)
     ]
     return pd.DataFrame(rows, columns=_KEYS + _RESULTS + _COUNTS)
+
+
+def score_table(record: Record) -> pd.DataFrame:
+    """Each score's mean over all of a model's own days."""
+    rows = []
+    for model, rank, closes in record.judged():
+        for side in EACH:
+            seen = record.evidence(model, rank, closes, side)
+            means = [
+                score(seen.loss, seen.var, seen.es, seen.chance).mean() for score in SCORES.values()
+            ]
+            rows.append([*_keys(record, model, rank), side, len(closes), *means])
+    return pd.DataFrame(rows, columns=[*_KEYS, "side", "observations", *SCORES])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import DateArray, IntArray, MonthArray, latest_true
-from riskmodels.contracts.products import Product
+from riskmodels.contracts.products import SPOT, Product
 
 
 def as_days(dates: pd.Series) -> DateArray:
@@ -15,17 +15,18 @@ def as_days(dates: pd.Series) -> DateArray:
 
 
 def as_months(contracts: pd.Series) -> MonthArray:
-    """Delivery months from text such as `2020-05`; NaT where there is none."""
+    """Delivery months from text such as `2020-05` or `spot`; NaT where there is none."""
     codes, names = pd.factorize(contracts)
-    months: MonthArray = np.array([*names, "NaT"], dtype="datetime64[M]")[codes]
+    distinct = [SPOT if name == "spot" else name for name in names]
+    months: MonthArray = np.array([*distinct, "NaT"], dtype="datetime64[M]")[codes]
     return months
 
 
 def contract_names(months: MonthArray) -> pd.Series:
     """Text such as `2020-05` for each delivery month; missing for NaT."""
     distinct, codes = np.unique(months, return_inverse=True)
-    names = pd.Series(distinct.astype(str), dtype="str").mask(np.isnat(distinct))
-    return names.take(codes).reset_index(drop=True)
+    names = pd.Series(np.where(distinct == SPOT, "spot", distinct.astype(str)), dtype="str")
+    return names.mask(np.isnat(distinct)).take(codes).reset_index(drop=True)
 
 
 @dataclass(frozen=True)
@@ -36,18 +37,22 @@ class Listing:
     contracts: MonthArray
     expiry: DateArray
 
-    def ranks(self, on: DateArray) -> IntArray:
-        """Each contract's nearby rank on the day given for each close; 0 if it is not live then."""
-        live = self.expiry >= on[:, None]
-        return np.where(live, live.cumsum(axis=1), 0)
-
     def nearbys(self, on: DateArray, depth: int) -> IntArray:
-        """The column of the contract at each of the first `depth` ranks; -1 where none is known."""
-        ranks = self.ranks(on)
-        rows, columns = np.nonzero((ranks >= 1) & (ranks <= depth))
+        """The column of the contract at each rank, on the day given for each close; else -1."""
+        live = self.expiry >= on[:, None]
+        ranks = live.cumsum(axis=1)
+        rows, columns = np.nonzero(live & (ranks <= depth))
         found = np.full((len(on), depth), -1)
         found[rows, ranks[rows, columns] - 1] = columns
         return found
+
+    def describe(self, rows: IntArray, columns: IntArray) -> dict[str, pd.Series | DateArray]:
+        """The `contract` and `expiry` columns of a table."""
+        expiry = self.expiry[rows, columns]
+        return {
+            "contract": contract_names(self.contracts[columns]),
+            "expiry": np.where(expiry == SPOT, np.datetime64("NaT"), expiry),
+        }
 
     def locate(self, dates: DateArray, contracts: MonthArray) -> tuple[IntArray, IntArray]:
         """The row and column of each pair of a date and a contract that the listing holds."""
@@ -65,7 +70,7 @@ def list_contracts(product: Product, prices: pd.DataFrame, depth: int) -> Listin
     first, last = dates[[0, -1]].astype("datetime64[M]")
     years_ahead = depth // len(product.months) + 3
     span = np.arange(first - 13, last + 12 * years_ahead)
-    contracts = np.union1d(span, months[~np.isnat(months)])
+    contracts = np.union1d(np.array([SPOT]) if product.spot else span, months[~np.isnat(months)])
 
     stated = np.full((len(dates), len(contracts)), "NaT", dtype="datetime64[D]")
     if "expiry" in prices:

@@ -11,6 +11,8 @@ from riskmodels.contracts.calendars import business_days
 from riskmodels.contracts.expiry import BrentExpiry, DaysBefore, ExpiryRule
 
 MONTH_CODES = "FGHJKMNQUVXZ"
+# A spot series is one contract, whose delivery and expiry never come.
+SPOT = np.datetime64("2200-01")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Product:
     """The calendar that the rule counts on, where it is not the settlement calendar."""
     expiries: Mapping[str, date] = field(default_factory=dict)
     """Last trading days that depart from the rule, by delivery month."""
+    spot: bool = False
 
     @property
     def point_value(self) -> float:
@@ -55,9 +58,11 @@ class Product:
     def last_trading_days(self, contracts: MonthArray) -> DateArray:
         """Each contract's expiry; NaT for a month that is not listed or has no rule."""
         days = np.full(len(contracts), "NaT", dtype="datetime64[D]")
+        if self.spot:
+            return np.where(contracts == SPOT, SPOT, days)
         if self.expiry is not None:
             months = [MONTH_CODES.index(code) for code in self.months]
-            listed = np.isin(contracts.astype(np.int64) % 12, months)
+            listed = np.isin(contracts.astype(np.int64) % 12, months) & (contracts != SPOT)
             calendar = business_days(self.expiry_calendar or self.calendar, self.holidays)
             days[listed] = self.expiry(contracts[listed], calendar)
         for contract, day in self.expiries.items():

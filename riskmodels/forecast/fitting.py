@@ -1,20 +1,22 @@
-"""Split a curve's models into independent fits, and turn each into rows of forecasts."""
+"""Split a curve's models into independent fits, and run one."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from math import sqrt
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from riskmodels.arrays import FloatArray
-from riskmodels.forecast.models import Model, Tail, Volatility
-from riskmodels.series.curve import Curve
+from riskmodels.arrays import FloatArray, IntArray
+from riskmodels.forecast.filters.base import Estimates, Filtered
+from riskmodels.forecast.models import Model
+from riskmodels.forecast.prediction import Prediction
 from riskmodels.series.history import History
+from riskmodels.series.moves import as_pnl, move
+
+_SIGNS = np.array([-1.0, 1.0, -1.0, 1.0])[:, None]
 
 
-@dataclass(frozen=True, order=True)
-class Level:
+class Level(NamedTuple):
     horizon_days: int
     confidence: float
 
@@ -24,69 +26,88 @@ ONE_DAY_99 = Level(1, 0.99)
 
 @dataclass(frozen=True)
 class Fit:
-    """One filter on one nearby, or on the whole curve, with the models that share it."""
+    """The models that share one filter, on one nearby or on the whole curve."""
 
-    volatility: Volatility
-    tails: Mapping[str, Tail]
+    models: Mapping[str, Model]
     nearby: int | None
 
 
+@dataclass(frozen=True)
+class NearbyForecasts:
+    """Of one fit, for one nearby at some of the curve's closes."""
+
+    rank: int
+    closes: IntArray
+    estimates: list[Estimates]
+    estimate_rows: IntArray
+    """The row of the estimates for each close."""
+    values: dict[tuple[str, Level], FloatArray] = field(default_factory=dict)
+    """By model and level: the four amounts of `Risk`, and the cdf at the outcome, by close."""
+
+
 def plan_fits(history: History, models: Mapping[str, Model]) -> list[Fit]:
-    shared: dict[Volatility, dict[str, Tail]] = {}
-    for name, model in models.items():
-        shared.setdefault(model.volatility, {})[name] = model.tail
+    """Whole-curve fits come first, as they take longest."""
+    groups: list[dict[str, Model]] = []
+    filters: list[object] = []
+    for name, model in sorted(models.items(), key=lambda item: not item[1].volatility.whole_curve):
+        key = (model.volatility, model.request(0))
+        if key not in filters:
+            filters.append(key)
+            groups.append({})
+        groups[filters.index(key)][name] = model
     nearbys = (np.flatnonzero(history.forecastable.any(axis=0)) + 1).tolist()
     return [
-        Fit(volatility, tails, nearby)
-        for volatility, tails in shared.items()
-        for nearby in ([None] if volatility.whole_curve else nearbys)
+        Fit(group, nearby)
+        for group in groups
+        for nearby in ([None] if _first(group).volatility.whole_curve else nearbys)
     ]
 
 
-def _whole_curve_variance(history: History, volatility: Volatility) -> FloatArray:
-    """Each day's fit covers the ranks seen by then, so a deeper curve later changes nothing."""
-    variance = np.full(history.forecastable.shape, np.nan)
-    ranks = np.arange(1, history.pnl.shape[1] + 1)
-    depths = np.maximum.accumulate((history.forecastable * ranks).max(axis=1))
-    for depth in np.unique(depths[depths > 0]):
-        rows = history.row[depths == depth]
-        fitted = volatility.variance(history.pnl[: rows[-1] + 1, :depth])
-        variance[depths == depth, :depth] = fitted[rows]
-    return variance
+def _first(models: Mapping[str, Model]) -> Model:
+    return next(iter(models.values()))
 
 
-def run_fit(curve: Curve, history: History, fit: Fit, levels: Iterable[Level]) -> pd.DataFrame:
-    """VaR and ES in price units. Longer horizons scale by the square root of time."""
-    wanted = history.forecastable
+def _filtered(history: History, fit: Fit) -> Iterator[tuple[int, IntArray, int, Filtered]]:
+    """A rank, the closes that it is wanted at, the first row of history, and its filter from there.
+
+    A day's whole-curve fit covers the ranks seen by then, so a deeper curve later changes nothing.
+    """
+    model, wanted = _first(fit.models), history.forecastable
     if fit.nearby is None:
-        variance = _whole_curve_variance(history, fit.volatility)[wanted]
+        depths = np.maximum.accumulate((wanted * np.arange(1, len(wanted[0]) + 1)).max(axis=1))
+        spans = [(depths == depth, slice(0, depth)) for depth in np.unique(depths[depths > 0])]
     else:
-        wanted = wanted & (np.arange(1, curve.depth + 1) == fit.nearby)
-        fitted = fit.volatility.variance(history.pnl[:, [fit.nearby - 1]])
-        variance = fitted[history.row[wanted.any(axis=1)], 0]
-
-    keys = curve.margined(wanted).drop(columns="expiry")
-    frames = []
-    for level in levels:
-        volatility = np.sqrt(variance) * sqrt(level.horizon_days)
-        for name, tail in fit.tails.items():
-            var, es = (volatility * multiple for multiple in tail.var_and_es(level.confidence))
-            frames.append(
-                keys.assign(
-                    model=name,
-                    horizon_days=level.horizon_days,
-                    confidence=level.confidence,
-                    var_long=var,
-                    var_short=var,
-                    es_long=es,
-                    es_short=es,
-                )
-            )
-    return pd.concat(frames, ignore_index=True)
+        spans = [(wanted[:, fit.nearby - 1], slice(fit.nearby - 1, fit.nearby))]
+    for days, ranks in spans:
+        first, last = history.row[days][[0, -1]].tolist()
+        moves = history.moves.select(last + 1, ranks)
+        for rank, filtered in enumerate(
+            model.volatility.filter(moves, model.request(first)), ranks.start
+        ):
+            yield rank, np.flatnonzero(days & wanted[:, rank]), first, filtered
 
 
-def join_forecasts(fitted: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """In order of date, model, level and nearby."""
-    table = pd.concat(fitted).astype(dict.fromkeys(["product", "contract", "model"], "category"))
-    order = ["as_of", "model", "horizon_days", "confidence", "nearby"]
-    return table.sort_values(order, ignore_index=True)
+def run_fit(
+    history: History, fit: Fit, levels: Iterable[Level], outcomes: Mapping[int, FloatArray]
+) -> list[NearbyForecasts]:
+    """VaR and ES in price units. `outcomes` has each horizon's P&L, at which the cdf is taken."""
+    results = []
+    for rank, closes, first, filtered in _filtered(history, fit):
+        rows, price = history.row[closes] - first, history.price[closes, rank]
+        # Closes that add nothing to the history share a row; the first of them has its cdf.
+        leading = np.diff(rows, prepend=-1) > 0
+        result = NearbyForecasts(rank, closes, filtered.estimates, rows)
+        for horizon, outcome in outcomes.items():
+            pnl = outcome[closes, rank]
+            happened = np.full(len(filtered.mean), np.nan)
+            moved = pnl if history.basis == "pnl" else move(price + pnl, price, history.basis)
+            happened[rows[leading]] = moved[leading]
+            for name, model in fit.models.items():
+                prediction = Prediction.of(filtered, model.tail, horizon)
+                chances = np.where(leading, prediction.cdf(happened)[rows], np.nan)
+                for level in (level for level in levels if level.horizon_days == horizon):
+                    risk = np.array(prediction.risk(level.confidence))[:, rows]
+                    amounts = _SIGNS * as_pnl(_SIGNS * risk, price, history.basis)
+                    result.values[name, level] = np.vstack([amounts, chances])
+        results.append(result)
+    return results

@@ -7,13 +7,10 @@ import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray, latest_true, previous_true
-from riskmodels.contracts.listing import Listing, as_days, as_months, contract_names, list_contracts
+from riskmodels.contracts.listing import Listing, as_days, as_months, list_contracts
 from riskmodels.contracts.products import Product
-
-
-def price_change(later: FloatArray, earlier: FloatArray) -> FloatArray:
-    """The difference, less the binary noise that would print -55.9 as -55.900000000000006."""
-    return np.round(later - earlier, 10) + 0.0
+from riskmodels.series.moves import Basis, move, price_change
+from riskmodels.series.roll import AT_EXPIRY, Roll
 
 
 @dataclass(frozen=True)
@@ -27,6 +24,7 @@ class Curve:
     listing: Listing
     settlements: FloatArray
     depth: int
+    roll: Roll = AT_EXPIRY
 
     @property
     def dates(self) -> DateArray:
@@ -48,6 +46,13 @@ class Curve:
         return self.listing.nearbys(self.effective, self.depth)
 
     @cached_property
+    def held(self) -> IntArray:
+        """The contract that each series holds, which an early roll puts ahead of `today`."""
+        if self.roll == AT_EXPIRY or self.product.spot:
+            return self.today
+        return self.roll.shorten(self.listing, self.product).nearbys(self.dates, self.depth)
+
+    @cached_property
     def settle(self) -> FloatArray:
         return self.by_nearby(self.settlements, self.today, np.nan)
 
@@ -56,23 +61,50 @@ class Curve:
         return previous_true(np.isfinite(self.settlements))
 
     @cached_property
-    def _changes(self) -> FloatArray:
+    def _earlier(self) -> FloatArray:
         earlier = np.take_along_axis(self.settlements, self._previous_row, axis=0)
-        return price_change(self.settlements, np.where(self._previous_row >= 0, earlier, np.nan))
+        return np.where(self._previous_row >= 0, earlier, np.nan)
+
+    @cached_property
+    def _changes(self) -> FloatArray:
+        return price_change(self.settlements, self._earlier)
+
+    def moves(self, basis: Basis) -> FloatArray:
+        """The held contract's move since its own last settlement."""
+        later, earlier = (
+            self.by_nearby(prices, self.held, np.nan)
+            for prices in (self.settlements, self._earlier)
+        )
+        return move(later, earlier, basis)
 
     @cached_property
     def pnl(self) -> FloatArray:
-        """The change in the day's contract since its own last settlement, in price units."""
-        return self.by_nearby(self._changes, self.today, np.nan)
+        return self.moves("pnl")
+
+    @cached_property
+    def last_price(self) -> FloatArray:
+        """The latest settlement of the effective day's contract."""
+        latest = np.where(np.isnan(self.settlements), self._earlier, self.settlements)
+        return self.by_nearby(latest, self.tomorrow, np.nan)
+
+    def days_left(self, columns: IntArray, on: DateArray) -> FloatArray:
+        """Calendar days from the given day of each row to the expiry of the given contracts."""
+        expiry = np.take_along_axis(self.listing.expiry, columns, axis=1)
+        return np.where(columns >= 0, (expiry - on[:, None]) / np.timedelta64(1, "D"), np.nan)
+
+    @cached_property
+    def day_numbers(self) -> IntArray:
+        """For each close, how many settlement days there have been, with prices or without."""
+        return np.busday_count(
+            self.dates[0], self.dates + 1, busdaycal=self.product.settlement_days
+        )
 
     @cached_property
     def pnl_days(self) -> FloatArray:
         """How many settlement days each P&L spans: more than 1 after a missing price."""
-        count = np.busday_count(
-            self.dates[0], self.dates + 1, busdaycal=self.product.settlement_days
-        )
+        count = self.day_numbers
         spans = np.maximum(count[:, None] - count[self._previous_row], 1).astype(float)
-        return np.where(np.isnan(self.pnl), np.nan, self.by_nearby(spans, self.today, np.nan))
+        return np.where(np.isnan(self.pnl), np.nan, self.by_nearby(spans, self.held, np.nan))
 
     @cached_property
     def repeats(self) -> FloatArray:
@@ -120,34 +152,34 @@ class Curve:
                 "effective": self.effective[rows],
                 "product": self.product.code,
                 "nearby": ranks + 1,
-                "contract": contract_names(self.listing.contracts[columns]),
-                "expiry": self.listing.expiry[rows, columns],
+                **self.listing.describe(rows, columns),
             }
         )
 
 
-def build_curve(product: Product, prices: pd.DataFrame, nearbys: int = 10) -> Curve:
+def build_curve(
+    product: Product, prices: pd.DataFrame, nearbys: int = 10, roll: Roll = AT_EXPIRY
+) -> Curve:
     """Arrange `date`, `contract`, `settle` and an optional `expiry`, one row for each pair."""
     listing = list_contracts(product, prices, nearbys)
     settlements = np.full(listing.expiry.shape, np.nan)
     cells = listing.locate(as_days(prices["date"]), as_months(prices["contract"]))
     settlements[cells] = prices["settle"].to_numpy(dtype=float)
-    return Curve(product, listing, settlements, nearbys)
+    return Curve(product, listing, settlements, nearbys, roll)
 
 
 def series_table(curve: Curve) -> pd.DataFrame:
     """One row for each day and nearby that settled. A contract's first settlement has no P&L."""
-    rows, ranks = np.nonzero(np.isfinite(curve.settle))
-    columns = curve.today[rows, ranks]
+    rows, ranks = np.nonzero(np.isfinite(curve.by_nearby(curve.settlements, curve.held, np.nan)))
+    columns = curve.held[rows, ranks]
     pnl = curve.pnl[rows, ranks]
     return pd.DataFrame(
         {
             "date": curve.dates[rows],
             "product": curve.product.code,
             "nearby": ranks + 1,
-            "contract": contract_names(curve.listing.contracts[columns]),
-            "expiry": curve.listing.expiry[rows, columns],
-            "settle": curve.settle[rows, ranks],
+            **curve.listing.describe(rows, columns),
+            "settle": curve.settlements[rows, columns],
             "pnl": pnl,
             "pnl_per_lot": np.round(pnl * curve.product.point_value, 6),
             "pnl_days": pd.array(curve.pnl_days[rows, ranks], dtype="Int64"),

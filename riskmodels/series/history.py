@@ -1,4 +1,4 @@
-"""The history that models learn from: a curve's P&L with no holes and no dead days."""
+"""The history that models learn from: a curve's moves with no holes and no dead days."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -9,23 +9,32 @@ import pandas as pd
 
 from riskmodels.arrays import BoolArray, FloatArray, IntArray
 from riskmodels.series.curve import Curve
+from riskmodels.series.moves import Basis, Moves
 
 LONGEST_MOVE_DAYS = 5
 
 
 @dataclass(frozen=True)
 class History:
-    """`pnl` has one row for each day that counts. The other arrays have the curve's rows."""
+    """`moves` has one row for each day that counts. The other arrays have the curve's rows."""
 
-    pnl: FloatArray
+    moves: Moves
+    basis: Basis
     row: IntArray
-    """The last row of `pnl` that is known at each close, or -1."""
+    """The last row of `moves` that is known at each close, or -1."""
+    price: FloatArray
+    """What turns a return of the effective day's contract into a P&L."""
     forecastable: BoolArray
-    """The days and ranks that are in scope and have enough history behind them."""
+    """The days and ranks that are in scope, have enough history, and can have a return."""
     borrowed: BoolArray
     """Where the nearby has less than half of that history as its own."""
     stale: BoolArray
     """Where the effective day's contract has a stale price."""
+
+
+def from_neighbours(values: FloatArray) -> FloatArray:
+    """Fill each hole from the nearest nearby, towards the front if there is one."""
+    return np.ascontiguousarray(pd.DataFrame(values).ffill(axis=1).bfill(axis=1), dtype=float)
 
 
 def build_history(
@@ -33,27 +42,40 @@ def build_history(
     min_days: int = 250,
     stale_days: int = 5,
     excluded_dates: Collection[date] = (),
+    basis: Basis = "pnl",
 ) -> History:
-    """Prepare the P&L for the models, from what is known at each close.
+    """Prepare the moves for the models, from what is known at each close.
 
-    A missing or stale price says nothing of risk, so the nearest nearby's P&L stands in for it,
-    from the front if possible, where volatility is usually higher. A day with no P&L at all is left
+    A missing or stale price says nothing of risk, so the nearest nearby's move stands in for it,
+    from the front if possible, where volatility is usually higher. A day with no move is left
     out, like padding and excluded dates, so a frozen feed cannot wear a forecast down to zero. A
     move across a gap counts in full up to five days, and is scaled to that length beyond it.
     """
-    stale = curve.by_nearby(curve.repeats, curve.today, 0.0) >= stale_days
+    moves = curve.moves(basis)
+    stale = curve.by_nearby(curve.repeats, curve.held, 0.0) >= stale_days
     scale = np.sqrt(np.minimum(1.0, LONGEST_MOVE_DAYS / curve.pnl_days))
-    own = np.where(stale, np.nan, curve.pnl * scale)
+    own = np.where(stale, np.nan, moves * scale)
     excluded = np.isin(curve.dates, np.array(list(excluded_dates), dtype="datetime64[D]"))
-    counts = np.isfinite(own).any(axis=1) & ~curve.padding & ~excluded
+    # A contract that joins a frozen curve is not yet stale itself, but says no more than the rest.
+    frozen = stale.any(axis=1) & ~(np.abs(curve.pnl) > 0).any(axis=1)
+    counts = np.isfinite(own).any(axis=1) & ~(curve.padding | excluded | frozen)
 
-    filled = pd.DataFrame(own[counts]).ffill(axis=1).bfill(axis=1).to_numpy()
     days = counts.cumsum()
     own_days = (np.isfinite(own) & counts[:, None]).cumsum(axis=0)
+    price = from_neighbours(curve.last_price)
+    forecastable = curve.in_scope & ((days >= min_days) & ~curve.padding)[:, None]
+    if basis != "pnl":
+        forecastable &= (price > 0) & (np.isfinite(moves) | np.isnan(curve.pnl))
     return History(
-        pnl=np.ascontiguousarray(filled),
+        moves=Moves(
+            from_neighbours(own[counts]),
+            curve.days_left(curve.held, np.roll(curve.dates, 1))[counts],
+            curve.days_left(curve.tomorrow, curve.dates)[counts],
+        ),
+        basis=basis,
         row=days - 1,
-        forecastable=curve.in_scope & (days >= min_days)[:, None],
+        price=price,
+        forecastable=forecastable,
         borrowed=2 * own_days < min_days,
         stale=curve.by_nearby(curve.repeats, curve.tomorrow, 0.0) >= stale_days,
     )

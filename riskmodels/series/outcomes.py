@@ -1,33 +1,49 @@
 """What a position went on to gain or lose: the outcome that a forecast or margin is judged by."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from riskmodels.arrays import FloatArray, IntArray
 from riskmodels.contracts.listing import as_days, as_months
-from riskmodels.series.curve import Curve, price_change
+from riskmodels.series.curve import Curve
+from riskmodels.series.moves import price_change
+
+MOST_DAYS_MISSING = 2
+
+
+class Outcomes(NamedTuple):
+    pnl: FloatArray
+    """NaN if either price is missing or still to come, or the move spans a long gap."""
+    end: IntArray
+    """The row of the close at which the move ends."""
+
+
+def _follow(curve: Curve, rows: IntArray, columns: IntArray, horizon: IntArray | int) -> Outcomes:
+    """One contract's move over `horizon` closes. If it expires sooner, to its last settlement."""
+    traded = np.flatnonzero(~curve.padding)
+    dates, last = curve.dates[traded], len(traded) - 1
+    start = np.minimum(np.searchsorted(traded, rows), last)
+    expiry = curve.listing.expiry[rows, columns]
+    final = np.searchsorted(dates, expiry, side="right") - 1
+    end = np.where(expiry <= dates[last], np.minimum(start + horizon, final), start + horizon)
+    known = (traded[start] == rows) & (columns >= 0) & (start < end) & (end <= last)
+    end = traded[np.minimum(end, last)]
+    known &= curve.day_numbers[end] - curve.day_numbers[rows] <= horizon + MOST_DAYS_MISSING
+    pnl = price_change(curve.settlements[end, columns], curve.settlements[rows, columns])
+    return Outcomes(np.where(known, pnl, np.nan), end)
+
+
+def nearby_outcomes(curve: Curve, horizon: int) -> Outcomes:
+    """By close and nearby of the effective day."""
+    return _follow(curve, np.arange(len(curve.dates))[:, None], curve.tomorrow, horizon)
 
 
 def realised_pnl(curve: Curve, positions: pd.DataFrame) -> pd.DataFrame:
-    """One contract's move from `as_of` over `horizon_days` closes, for each row of `positions`.
-
-    A contract that expires sooner is held to its last settlement. Gives the `date` on which the
-    move ends and its `pnl`, which is NaN if either price is missing or still to come.
-    """
-    traded = ~curve.padding
-    dates, settlements = curve.dates[traded], curve.settlements[traded]
-    as_of, months = as_days(positions["as_of"]), as_months(positions["contract"])
-    last = len(dates) - 1
-    start = np.minimum(np.searchsorted(dates, as_of), last)
-    contracts = curve.listing.contracts
-    column = np.minimum(np.searchsorted(contracts, months), len(contracts) - 1)
-
-    expiry = curve.listing.expiry[traded][start, column]
-    end = start + positions["horizon_days"].to_numpy()
-    final = np.searchsorted(dates, expiry, side="right") - 1
-    end = np.where(expiry <= dates[last], np.minimum(end, final), end)
-    known = (dates[start] == as_of) & (contracts[column] == months) & (start < end) & (end <= last)
-    end = np.minimum(end, last)
-    pnl = price_change(settlements[end, column], settlements[start, column])
-    return pd.DataFrame(
-        {"date": dates[end], "pnl": np.where(known, pnl, np.nan)}, index=positions.index
-    )
+    """The `date` and `pnl` that follow each row's `as_of`, `contract` and `horizon_days`."""
+    rows = pd.Index(curve.dates).get_indexer(as_days(positions["as_of"]))
+    contracts = pd.Index(curve.listing.contracts.astype(np.int64))
+    columns = contracts.get_indexer(as_months(positions["contract"]).astype(np.int64))
+    pnl, end = _follow(curve, rows, columns, positions["horizon_days"].to_numpy())
+    return pd.DataFrame({"date": curve.dates[end], "pnl": pnl}, index=positions.index)

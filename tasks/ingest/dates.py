@@ -51,6 +51,8 @@ def _date(text: str, day_first: bool) -> date | None:
 
 
 def _delivery_month(text: str, day_first: bool) -> str | None:
+    if text.lower() == "spot":
+        return "spot"
     if match := re.fullmatch(r"(\d{4})(?:[-/](\d\d?)|(\d\d))", text):
         first_day = _calendar_date(match[1], match[2] or match[3], 1)
     elif match := re.fullmatch(r"(\d\d?)[-/.](\d{4})", text):

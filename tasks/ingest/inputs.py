@@ -1,6 +1,6 @@
-"""The inputs of a run: what the store has taken in, and the files that add to it."""
+"""What the files of a run say that they have not said before."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
@@ -9,15 +9,27 @@ import pandas as pd
 from expectations.findings import Finding
 from tasks.ingest.rows import read_rows
 from tasks.progress import log
-from tasks.settings.schema import IngestSettings, Settings
-from tasks.store.manifest import Input, Manifest
+from tasks.run import Run
+from tasks.settings.schema import IngestSettings
+from tasks.store.manifest import Input
 from tasks.store.versions import sha256
-from tasks.workspace import Workspace
+
+_STATEMENT = [
+    "date",
+    "product",
+    "contract",
+    "nearby",
+    "settle",
+    "settle_blank",
+    "expiry",
+    "volume",
+    "open_interest",
+]
 
 
 @dataclass
 class Inputs:
-    stored: list[Input] = field(default_factory=list)
+    stored: list[Input]
     new: list[Input] = field(default_factory=list)
     raw: dict[str, bytes] = field(default_factory=dict)
     """The bytes of the new files, by hash: what is stored is what was read."""
@@ -25,81 +37,97 @@ class Inputs:
     findings: list[Finding] = field(default_factory=list)
 
 
-def _already_taken(stored: list[Input], path: str, digest: str) -> set[str]:
-    """The products for which these bytes were taken in, unless other bytes have replaced them."""
-    at_path = [record for record in stored if record.path == path]
-    replaced = at_path[-1].version if at_path and at_path[-1].sha256 != digest else 0
-    return {
-        product
-        for record in stored
-        if record.sha256 == digest and record.version > replaced
-        for product in record.products
-    }
+def _short_name(path: str) -> str:
+    return path.removeprefix("inbox/") if path.startswith("inbox/") else PurePosixPath(path).name
 
 
-def _rows_of(rows: pd.DataFrame, record: Input) -> pd.DataFrame:
-    return rows[rows["product"].isin(record.products)].assign(version=record.version)
+def _files(run: Run, named: list[Path], latest: dict[str, Input]) -> Iterator[tuple[str, bytes]]:
+    """The named files, the inbox, and files whose later rows an earlier `as_of` left waiting."""
+    workspace = run.workspace
+    given = {workspace.label(file): file for file in [*named, *workspace.inbox_files()]}
+    for path, file in given.items():
+        yield path, file.read_bytes()
+    for path, record in latest.items():
+        if record.through and path not in given:
+            file = workspace.home / path
+            yield (
+                path,
+                file.read_bytes() if file.is_file() else workspace.store.read_raw(record.sha256),
+            )
 
 
-def _name(path: str) -> str:
-    return PurePosixPath(path).name
+def _said_before(
+    run: Run, path: str, rows: pd.DataFrame, digest: str, stored: list[Input]
+) -> pd.Series:
+    """The rows that were taken in from this path's last bytes. To take them again would undo any
+    correction made since."""
+    said = pd.Series(False, rows.index)
+    waiting = set(rows["product"])
+    for record in reversed(stored):
+        if record.path == path and (products := waiting & set(record.products)):
+            waiting -= products
+            earlier = rows
+            if record.sha256 != digest:
+                raw, how = (
+                    run.workspace.store.read_raw(record.sha256),
+                    IngestSettings(**record.ingest),
+                )
+                earlier, _ = read_rows(path, raw, run.settings.all_products, how)
+            if earlier is not None:
+                taken = earlier["product"].isin(products) & ~(
+                    earlier["date"] > pd.Timestamp(record.through)
+                )
+                before, now = (
+                    pd.util.hash_pandas_object(part[_STATEMENT], index=False)
+                    for part in (earlier[taken], rows)
+                )
+                said |= now.isin(before)
+    # A row that the file now contradicts must still be seen to conflict.
+    return said & rows["fits_header"] & ~rows.duplicated(_STATEMENT[:4], keep=False)
 
 
-def _add_stored(
-    inputs: Inputs, workspace: Workspace, codes: Collection[str]
-) -> dict[str, set[str]]:
-    """Read the stored files as they were first read, and give the products in each, by hash."""
-    products = {}
-    for record in inputs.stored:
-        raw = workspace.store.read_raw(record.sha256)
-        how = IngestSettings.model_validate(record.ingest)
-        rows, findings = read_rows(_name(record.path), raw, {*codes, *record.products}, how)
-        inputs.findings += findings
-        if rows is not None:
-            inputs.rows.append(_rows_of(rows, record))
-            products[record.sha256] = set(rows["product"])
-    return products
-
-
-def gather_inputs(
-    workspace: Workspace, files: Iterable[Path], settings: Settings, parent: Manifest | None
-) -> Inputs:
-    """Read the stored files, then `files` and the inbox, for each product that they add to."""
-    inputs = Inputs(stored=list(parent.inputs) if parent else [])
-    codes = list(settings.all_products)
-    products_in = _add_stored(inputs, workspace, codes)
-    named = list(files)
-    for file in [*named, *workspace.inbox_files()]:
-        raw = file.read_bytes()
-        path, digest = workspace.label(file), sha256(raw)
-        taken = _already_taken(inputs.stored, path, digest)
-        if digest in inputs.raw or (taken and taken >= products_in.get(digest, set())):
-            if file in named:
-                log.info("%s is already taken in", file.name)
+def gather_inputs(run: Run, files: Iterable[Path]) -> Inputs:
+    inputs, named = Inputs(list(run.parent.inputs) if run.parent else []), list(files)
+    latest = {record.path: record for record in inputs.stored}
+    for path, raw in _files(run, named, latest):
+        digest, name, last = sha256(raw), _short_name(path), latest.get(path)
+        same = last is not None and last.sha256 == digest
+        if last and same and not (last.through or last.refused):
+            if path in map(run.workspace.label, named):
+                log.info("%s was taken in by version %d", name, last.version)
             continue
-        rows, findings = read_rows(file.name, raw, codes, settings.ingest)
+        how = IngestSettings(**last.ingest) if last and same else run.settings.ingest
+        rows, findings = read_rows(name, raw, run.settings.all_products, how)
         inputs.findings += findings
         if rows is None:
             continue
-        log.info("Read %s: %s rows", file.name, f"{len(rows):,}")
+        log.info("Read %s: %s rows", name, f"{len(rows):,}")
+        later = rows["date"] > pd.Timestamp(run.as_of)
         record = Input(
             path=path,
             sha256=digest,
-            version=parent.version + 1 if parent else 1,
-            products=sorted(set(rows["product"]) - taken),
-            ingest=settings.ingest.model_dump(),
+            version=run.parent.version + 1 if run.parent else 1,
+            products=sorted(set(rows["product"])),
+            refused=[],
+            through=str(run.as_of) if later.any() else None,
+            ingest=how.model_dump(),
             simulated=bool(rows["simulated"].any()),
         )
+        said = _said_before(run, path, rows, digest, inputs.stored)
+        inputs.rows.append(rows[~said & ~later].assign(source=len(inputs.new)))
         inputs.new.append(record)
         inputs.raw[digest] = raw
-        inputs.rows.append(_rows_of(rows, record))
     return inputs
 
 
 def accepted(inputs: Inputs, refused: Collection[str]) -> list[Input]:
     """The stored files and the new ones, less the products whose new prices were refused."""
     new = [
-        replace(record, products=[code for code in record.products if code not in refused])
+        replace(
+            record,
+            products=[code for code in record.products if code not in refused],
+            refused=[code for code in record.products if code in refused],
+        )
         for record in inputs.new
     ]
     return [*inputs.stored, *(record for record in new if record.products)]

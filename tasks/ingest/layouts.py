@@ -28,20 +28,23 @@ def _by_contract(cells: pd.DataFrame, _: Collection[str], day_first: bool) -> pd
     )
 
 
-def _split_series(name: str, codes: Collection[str]) -> tuple[str, int | None]:
-    """Known codes are tried first, the longest first, since a code may end in a digit."""
+def _split_series(name: str, codes: Collection[str]) -> tuple[str, str | None, int | None]:
+    """A product, and a rank or else its spot price.
+
+    Known codes are tried first, the longest first, since a code may end in a digit.
+    """
     known = [re.escape(code) for code in sorted(codes, key=len, reverse=True)]
     for code in (*known, r".*\D"):
-        if match := re.fullmatch(rf"({code})(\d{{1,3}})", name, re.I):
-            return match[1].strip(), int(match[2]) or None
-    return "", None
+        if match := re.fullmatch(rf"({code})(\d{{0,3}})", name, re.I):
+            product, rank = match[1].strip(), match[2]
+            return (product, None, int(rank) or None) if rank else (product, "spot", None)
+    return "", None, None
 
 
 def _by_rank(cells: pd.DataFrame, codes: Collection[str], _: bool) -> pd.DataFrame:
     rows, names = pd.factorize(cells["series"])
-    parts = pd.DataFrame(
-        [_split_series(name, codes) for name in names], columns=["product", "nearby"]
-    )
+    split = [_split_series(name, codes) for name in names]
+    parts = pd.DataFrame(split, columns=["product", "contract", "nearby"])
     return parts.take(rows).set_axis(cells.index).assign(contract_text=cells["series"])
 
 

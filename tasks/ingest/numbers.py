@@ -33,18 +33,18 @@ def find_decimal_mark(cells: pd.Series, delimiter: str | None, setting: str | No
     with_point, with_comma = (cells.str.fullmatch(_pattern(mark)).sum() for mark in ".,")
     if with_point != with_comma:
         return "." if with_point > with_comma else ","
-    if setting:
-        return setting
     # Semicolons are the sign of a country where 1.234 may be over a thousand.
     marks = "[.,]" if delimiter == ";" else ","
     open_cells = cells[cells.str.fullmatch(_EITHER_WAY) & cells.str.contains(marks)]
-    if len(open_cells):
+    if open_cells.empty:
+        return "."
+    if setting is None:
         raise UnreadableFile(
             f"In {open_cells.iloc[0]!r}, the mark may be a decimal mark or a thousands mark. Set"
             ' decimal_mark under [ingest] to "." or ",".',
             open_cells.index[0],
         )
-    return "."
+    return setting
 
 
 def parse_numbers(cells: pd.Series, decimal_mark: str) -> pd.Series:

@@ -69,11 +69,11 @@ def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
 
 
 def _is_note(record: list[str]) -> bool:
-    """A footer: a row of totals, or words in the first cell and no number in any other."""
+    """A footer: a row of totals, or words that fill too few cells for a price and hold no date."""
     if re.fullmatch(r"(grand )?(totals?|sum):?", record[0], re.I):
         return True
     wordy = re.search(r"[^\W\d_]{4}", record[0]) and not re.match(r"\d", record[0])
-    return bool(wordy) and not any(re.search(r"\d", cell) for cell in record[1:])
+    return bool(wordy) and len(record) <= 2 and not re.match(r"\d{4}", record[-1])
 
 
 def _split(text: str, delimiter: str) -> tuple[IntArray, pa.ListArray]:

@@ -1,11 +1,13 @@
 """Render a version as one HTML file that needs no network."""
 
+from functools import cache
 from importlib.resources import files
-from math import floor, isnan, log10
+from math import floor, log10
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
+from scipy.special import chdtri
 
 from tasks.report.products import REJECT_BELOW, product_section
 from tasks.store.manifest import Manifest
@@ -16,8 +18,8 @@ from tasks.workspace import Workspace
 FINDINGS_SHOWN = 300
 
 
-def _change(amount: float) -> str:
-    if isnan(amount):
+def _change(amount: float | None) -> str:
+    if amount is None:
         return "new"
     return f"{amount:+,.2f}".replace("-", "\u2212") if abs(amount) >= 0.005 else "\u2013"
 
@@ -32,7 +34,8 @@ def _asset(package: str, *path: str) -> Markup:
     return Markup(files(package).joinpath(*path).read_text(encoding="utf-8"))
 
 
-def render_report(workspace: Workspace, manifest: Manifest) -> str:
+@cache
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader("tasks.report"),
         autoescape=True,
@@ -49,18 +52,23 @@ def render_report(workspace: Workspace, manifest: Manifest) -> str:
         "day": "{:%Y-%m-%d}".format,
         "change": _change,
     }
+    return environment.get_template("report.html")
+
+
+def render_report(workspace: Workspace, manifest: Manifest) -> str:
     products = [product_section(workspace.store, manifest, code) for code in manifest.products]
     checks = read_table(workspace.store, manifest, "checks")
     shown = checks.head(FINDINGS_SHOWN).astype({"line": "Int64"}).astype(object)
-    return environment.get_template("report.html").render(
+    return _template().render(
         manifest=manifest,
         products=products,
-        charts=[{"unit": p["price_unit"], "nearbys": p["chart"]} for p in products],
+        charts=[product["charts"] for product in products],
         findings=shown.where(shown.notna(), None).to_dict("records"),
         finding_count=len(checks),
         findings_today=int(
             ((checks["date"] == manifest.as_of) | (checks["check"] == "late")).sum()
         ),
+        critical_value=chdtri(6, manifest.settings["selection"]["significance"]),
         reject_below=REJECT_BELOW,
         style=_asset("tasks.report", "templates", "report.css"),
         plotly=_asset("plotly", "package_data", "plotly.min.js"),

@@ -1,40 +1,19 @@
 """What the report shows of each product."""
 
-import base64
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from riskmodels.margin.table import SIDES
+from tasks.report import charts
 from tasks.report.today import todays_margins
 from tasks.store.manifest import Manifest
 from tasks.store.tables import read_table
 from tasks.store.versions import Store
 
 REJECT_BELOW = 0.05
-
-
-def _packed(values: pd.Series, dtype: str = "<f4") -> str:
-    return base64.b64encode(values.to_numpy().astype(dtype).tobytes()).decode()
-
-
-def _days(dates: pd.Series) -> str:
-    return _packed(pd.Series(dates.to_numpy().astype("datetime64[D]").astype(np.int64)), "<i4")
-
-
-def _chart_data(coverage: pd.DataFrame) -> dict[int, dict[str, Any]]:
-    """By nearby. Breaches are listed, not found again in the page from rounded numbers."""
-    return {
-        int(nearby): {
-            "days": _days(rows["date"]),
-            "pnl": _packed(rows["pnl"]),
-            **{side: _packed(rows[f"margin_{side}"]) for side in SIDES},
-            "breaches": np.flatnonzero(rows["breach"] != "none").tolist(),
-            "contracts": rows["contract"][rows["breach"] != "none"].tolist(),
-        }
-        for nearby, rows in coverage.groupby("nearby")
-    }
 
 
 def _breach_counts(coverage: pd.DataFrame) -> list[dict[str, Any]]:
@@ -58,22 +37,59 @@ def _backtest_rows(backtests: pd.DataFrame) -> list[dict[str, Any]]:
     return list(rows.values())
 
 
+def _diagnostic_rows(diagnostics: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {"nearby": nearby, **rows.set_index("measure").to_dict("index")}
+        for nearby, rows in diagnostics.groupby("nearby")
+    ]
+
+
 def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, Any]:
-    state = manifest.products[code]
-    today = todays_margins(read_table(store, manifest, "margins", code))
-    coverage = read_table(store, manifest, "coverage", code)
+    state, read = manifest.products[code], partial(read_table, store, manifest, product=code)
+    today, coverage, champions = (
+        todays_margins(read("margins")),
+        read("coverage"),
+        read("champions"),
+    )
     latest = coverage[(coverage["date"] == state.as_of) & (coverage["breach"] != "none")]
     quote = {1.0: state.currency, 0.01: f"{state.currency} cents"}.get(state.price_scale)
+    unit = f"{quote}/{state.unit}" if quote else "price points"
     changes = today[[f"change_{side}_per_lot" for side in SIDES]]
+
+    model, backtests, diagnostics = today["model"].iloc[0], read("backtests"), read("diagnostics")
+    one_day = (
+        (pc.field("model") == model)
+        & (pc.field("horizon_days") == 1)
+        & (pc.field("confidence") == 0.99)
+    )
+    last_day = (
+        pc.field("as_of") == champions["as_of"].max().date() if len(champions) else pc.scalar(False)
+    )
+    forecasts = read("forecasts", rows=one_day | last_day)
+    drawn = {
+        "unit": unit,
+        "coverage": charts.coverage_charts(coverage),
+        "term": charts.term_structure(forecasts, today),
+        "rolling": charts.rolling_charts(read("rolling_backtests")),
+        "shapes": charts.shape_charts(
+            read("series"),
+            forecasts.query("model == @model and horizon_days == 1 and confidence == 0.99"),
+        ),
+    }
     return {
         "code": code,
         "state": state,
-        "price_unit": f"{quote}/{state.unit}" if quote else "price points",
-        "today": today.to_dict("records"),
+        "price_unit": unit,
+        "model": model,
+        "today": today.astype(object).where(today.notna(), None).to_dict("records"),
         "changes": int((changes.abs() >= 0.005).any(axis=1).sum()),
         "breached_today": latest.to_dict("records"),
         "breach_counts": _breach_counts(coverage) if len(coverage) else [],
         "horizons": sorted(coverage["horizon_days"].unique().tolist()),
-        "backtests": _backtest_rows(read_table(store, manifest, "backtests", code)),
-        "chart": _chart_data(coverage),
+        "league": read("league").to_dict("records"),
+        "backtests": _backtest_rows(backtests),
+        "levels": sorted(set(zip(backtests["horizon_days"], backtests["confidence"], strict=True))),
+        "diagnostics": _diagnostic_rows(diagnostics),
+        "basis": diagnostics["basis"].iloc[0] if len(diagnostics) else "pnl",
+        "charts": drawn,
     }

@@ -10,7 +10,8 @@ from pydantic_core import ErrorDetails
 
 from tasks.errors import DataError, UsageError
 from tasks.ingest.text import decode
-from tasks.settings.schema import Settings, suggestion
+from tasks.settings.schema import Settings
+from tasks.settings.section import suggestion
 
 
 def _keys(kind: Any) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def _advice(location: tuple[int | str, ...]) -> str:
         kind = get_args(kind)[1] if get_origin(kind) is dict else _keys(kind)[name]
     for section, section_kind in _keys(Settings).items():
         if key in _keys(section_kind):
-            return f"It belongs under [{section}{'.CODE' * (section == 'products')}]."
+            return f"It belongs under [{section}{'.NAME' * (get_origin(section_kind) is dict)}]."
     return suggestion(key, list(_keys(kind)))
 
 
@@ -50,7 +51,9 @@ def load_settings(path: Path) -> Settings:
     if not path.exists():
         return Settings()
     try:
-        return Settings.model_validate(tomllib.loads(decode(path.read_bytes())))
+        return Settings.model_validate(
+            tomllib.loads(decode(path.read_bytes())), context={"home": path.parent}
+        )
     except (tomllib.TOMLDecodeError, DataError) as error:
         raise UsageError(f"{path} is not valid TOML: {error}") from error
     except ValidationError as error:

@@ -1,57 +1,29 @@
 """Every setting, with its type, default and limits."""
 
-from dataclasses import replace
 from datetime import date
-from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    StringConstraints,
-    create_model,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
 
-from riskmodels.contracts.calendars import CALENDARS, calendar_names
-from riskmodels.contracts.expiry import DaysBefore
-from riskmodels.contracts.products import MONTH_CODES, PRODUCTS, Product
+from riskmodels.backtest.selection import Selection
+from riskmodels.contracts.products import PRODUCTS, Product
+from riskmodels.forecast.filters.base import SETTLING_DAYS
 from riskmodels.forecast.fitting import ONE_DAY_99, Level
-from riskmodels.forecast.models import MODELS, Model
+from riskmodels.forecast.models import MODELS, Model, known_models
 from riskmodels.margin.policies import POLICIES, Policy
+from riskmodels.series.moves import Basis
+from riskmodels.series.roll import Roll
+from tasks.settings.models import ModelSettings
+from tasks.settings.products import ProductSettings
+from tasks.settings.section import Section, known
 
+CHAMPION = "champion"
 PREFERRED_MODEL = "oewma-t6"
+SHORTLIST = ["ewma", "ewma-t6", "ewma-t12", "oewma", "oewma-t6", "oewma-t12", "gjr-t", "hs-250"]
 
-
-def suggestion(word: str, choices: list[str], listed: list[str] | None = None) -> str:
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    close = get_close_matches(word.lower(), by_lower_case, n=1)
-    if close:
-        return f"Did you mean {by_lower_case[close[0]]!r}?"
-    return f"Choose from {', '.join(listed or choices)}."
-
-
-def _known(word: str, kind: str, choices: list[str], listed: list[str] | None = None) -> str:
-    if word not in choices:
-        raise ValueError(f"there is no {kind} {word!r}. {suggestion(word, choices, listed)}")
-    return word
-
-
-ModelName = Annotated[str, AfterValidator(lambda name: _known(name, "model", list(MODELS)))]
-ModelChoice = Annotated[str, AfterValidator(lambda name: _known(name, "model", [*MODELS, "all"]))]
-PolicyName = Annotated[str, AfterValidator(lambda name: _known(name, "policy", list(POLICIES)))]
-BuiltIn = Annotated[str, AfterValidator(lambda code: _known(code, "product", list(PRODUCTS)))]
-CalendarName = Annotated[
-    str, AfterValidator(lambda name: _known(name, "calendar", calendar_names(), list(CALENDARS)))
-]
-Month = Annotated[str, StringConstraints(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+PolicyName = Annotated[str, AfterValidator(lambda name: known(name, "policy", list(POLICIES)))]
+Horizon = Annotated[int, Field(ge=1, le=20, strict=True)]
+Confidence = Annotated[float, Field(ge=0.9, le=0.9999, strict=True)]
 
 
 class IngestSettings(Section):
@@ -63,18 +35,26 @@ class CheckSettings(Section):
     stale_days: int = Field(default=5, ge=2, strict=True)
 
 
+class SeriesSettings(Section):
+    basis: Basis = "pnl"
+    roll: Literal["expiry", "delivery-month"] = "expiry"
+    roll_days_before: int = Field(default=0, ge=0, le=60, strict=True)
+
+
 class ForecastSettings(Section):
-    models: list[ModelChoice] = Field(default=["all"], min_length=1)
+    models: list[str] = Field(default=SHORTLIST, min_length=1)
+    confidences: list[Confidence] = Field(default=[0.99], min_length=1)
+    horizons: list[Horizon] = Field(default=[1], min_length=1)
     nearbys: int = Field(default=10, ge=1, le=60, strict=True)
     min_history_days: int = Field(default=250, ge=20, strict=True)
-    excluded_dates: list[date] = []
+    excluded_dates: list[date] = Field(default=[])
 
 
 class _MarginChoices(Section):
     policy: PolicyName = "cautious"
-    model: ModelName | None = None
-    horizon_days: int = Field(default=2, ge=1, le=20, strict=True)
-    confidence: float = Field(default=0.99, ge=0.9, lt=1, strict=True)
+    model: str | None = None
+    horizon_days: Horizon = 2
+    confidence: Confidence = 0.99
 
 
 # Each policy brings a table of its own, such as [margin.cautious].
@@ -82,41 +62,15 @@ _POLICY_TABLES: dict[str, Any] = {name: (kind, kind()) for name, kind in POLICIE
 MarginSettings = create_model("MarginSettings", __base__=_MarginChoices, **_POLICY_TABLES)
 
 
-class ProductSettings(Section):
-    """Whatever is left out comes from the product named in `like`, or the built-in of this code."""
-
-    like: BuiltIn | None = None
-    name: str | None = None
-    lot_size: float | None = Field(default=None, gt=0, strict=True)
-    unit: str | None = None
-    currency: str | None = None
-    price_scale: float | None = Field(default=None, gt=0, strict=True)
-    months: Annotated[str, StringConstraints(pattern=f"^[{MONTH_CODES}]+$")] | None = None
-    calendar: CalendarName | None = None
-    holidays: tuple[date, ...] | None = None
-    expiry: DaysBefore | None = None
-    expiry_calendar: CalendarName | None = None
-    expiries: dict[Month, date] = {}
-
-    def product(self, code: str) -> Product:
-        if self.like:
-            base = replace(PRODUCTS[self.like], code=code, name=code)
-        elif code.upper() in PRODUCTS:
-            base = PRODUCTS[code.upper()]
-        elif self.lot_size is None:
-            raise ValueError(f"{code} needs a lot_size, or a built-in product that it is like")
-        else:
-            base = Product(code, code, self.lot_size)
-        given = {name: value for name, value in self if value is not None and name != "like"}
-        return replace(base, **{**given, "expiries": {**base.expiries, **self.expiries}})
-
-
 class Settings(Section):
     ingest: IngestSettings = IngestSettings()
     checks: CheckSettings = CheckSettings()
+    series: SeriesSettings = SeriesSettings()
     forecast: ForecastSettings = ForecastSettings()
+    selection: Selection = Selection()
     margin: MarginSettings = MarginSettings()  # type: ignore[valid-type]
-    products: dict[str, ProductSettings] = {}
+    models: dict[str, ModelSettings] = Field(default={})
+    products: dict[str, ProductSettings] = Field(default={})
 
     @field_validator("products")
     @classmethod
@@ -130,9 +84,29 @@ class Settings(Section):
         return given
 
     @model_validator(mode="after")
-    def _history_outlasts_a_stale_run(self) -> Self:
-        if self.checks.stale_days >= self.forecast.min_history_days:
-            raise ValueError("checks.stale_days must be below forecast.min_history_days")
+    def _models_exist(self) -> Self:
+        for name, settings in self.models.items():
+            try:
+                if name in ("all", CHAMPION, ""):
+                    raise ValueError("this name is reserved")
+                settings.model(name)
+            except ValueError as error:
+                raise ValueError(f"models.{name}: {error}") from error
+        names = [*known_models(), *self.models]
+        for name in self.forecast.models:
+            known(name, "model", [*names, "all"], place="forecast.models")
+        if self._margin.model:
+            known(self._margin.model, "model", [*names, CHAMPION], place="margin.model")
+        return self
+
+    @model_validator(mode="after")
+    def _history_is_long_enough(self) -> Self:
+        horizon = max(level.horizon_days for level in self.levels)
+        least = max(self.checks.stale_days + 1, horizon + SETTLING_DAYS + 5)
+        if self.forecast.min_history_days < least:
+            raise ValueError(
+                f"forecast.min_history_days must be at least {least}, given horizon and stale_days"
+            )
         return self
 
     @property
@@ -145,26 +119,49 @@ class Settings(Section):
         return {**PRODUCTS, **{product.code: product for product in own}}
 
     @property
+    def roll(self) -> Roll:
+        return Roll(self.series.roll, self.series.roll_days_before)
+
+    @property
     def _listed_models(self) -> list[str]:
-        return list(MODELS) if "all" in self.forecast.models else self.forecast.models
+        """Defining a model is asking for it, unless the models are listed."""
+        listed = self.forecast.models
+        own = (
+            list(self.models)
+            if "all" in listed or "models" not in self.forecast.model_fields_set
+            else []
+        )
+        return [name for word in listed for name in (MODELS if word == "all" else [word])] + own
 
     @property
-    def margin_model(self) -> str:
-        """The model that was asked for; else the preferred one if it is fitted; else the first."""
-        listed = self._listed_models
-        return self._margin.model or (PREFERRED_MODEL if PREFERRED_MODEL in listed else listed[0])
+    def default_model(self) -> str:
+        """The margin's model; for the champion, the one that stands in while there is none."""
+        if self._margin.model and not self.follows_champion:
+            return self._margin.model
+        return PREFERRED_MODEL if PREFERRED_MODEL in self._listed_models else self._listed_models[0]
 
     @property
-    def models(self) -> dict[str, Model]:
-        return {name: MODELS[name] for name in [*self._listed_models, self.margin_model]}
+    def follows_champion(self) -> bool:
+        return self._margin.model == CHAMPION
+
+    @property
+    def fitted_models(self) -> dict[str, Model]:
+        models = known_models() | {name: own.model(name) for name, own in self.models.items()}
+        return {name: models[name] for name in [*self._listed_models, self.default_model]}
 
     @property
     def margin_level(self) -> Level:
         return Level(self._margin.horizon_days, self._margin.confidence)
 
     @property
+    def selection_level(self) -> Level:
+        return Level(1, self._margin.confidence)
+
+    @property
     def levels(self) -> list[Level]:
-        return sorted({ONE_DAY_99, self.margin_level})
+        forecast = self.forecast
+        asked = {Level(days, share) for days in forecast.horizons for share in forecast.confidences}
+        return sorted(asked | {ONE_DAY_99, self.margin_level, self.selection_level})
 
     @property
     def policy_name(self) -> str:
@@ -178,6 +175,8 @@ class Settings(Section):
     def resolved(self) -> dict[str, Any]:
         """Every setting as plain data, with the defaults filled in."""
         resolved = self.model_dump(mode="json")
-        resolved["forecast"]["models"] = list(self.models)
-        resolved["margin"]["model"] = self.margin_model
+        resolved["forecast"]["models"] = list(self.fitted_models)
+        resolved["margin"]["model"] = self._margin.model or self.default_model
+        for name, own in self.models.items():
+            resolved["models"][name]["source_sha256"] = own.source_hash
         return resolved

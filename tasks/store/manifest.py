@@ -17,6 +17,10 @@ class Input:
     sha256: str
     version: int
     products: list[str]
+    refused: list[str]
+    """Its other products, which are tried again if the file comes again."""
+    through: str | None
+    """The date after which its rows were left for a later run, if it has any."""
     ingest: dict[str, Any]
     """The settings under which it was read."""
     simulated: bool

@@ -14,12 +14,16 @@ from tasks.store.versions import Store
 
 if TYPE_CHECKING:
     import pandas as pd
+    from pyarrow.compute import Expression
 
 
-def to_arrow(name: str, frame: "pd.DataFrame") -> pa.Table:
+def to_arrow(name: str, frame: "pd.DataFrame", product: str | None = None) -> pa.Table:
+    """`product` fills that column where the frame has none."""
     schema = SCHEMAS[name]
     if frame.empty:
         return schema.empty_table()
+    if "product" not in frame:
+        frame = frame.assign(product=product)
     columns = [pa.array(frame[field.name], from_pandas=True).cast(field.type) for field in schema]
     return pa.table(columns, schema=schema).combine_chunks()
 
@@ -41,7 +45,7 @@ def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | N
 
     Periods that have not changed land on the files already there."""
     parts = []
-    for period in _periods(name, to_arrow(name, frame)):
+    for period in _periods(name, to_arrow(name, frame, product)):
         buffer = pa.BufferOutputStream()
         labels = [field.name for field in period.schema if field.type != pa.float64()]
         pq.write_table(period, buffer, compression="zstd", use_dictionary=labels)
@@ -60,8 +64,16 @@ def read_parts(
 
 
 def read_table(
-    store: Store, manifest: Manifest, name: str, product: str | None = None
+    store: Store,
+    manifest: Manifest,
+    name: str,
+    product: str | None = None,
+    rows: "Expression | None" = None,
 ) -> "pd.DataFrame":
-    parts = [SCHEMAS[name].empty_table(), *read_parts(store, manifest, name, product)]
-    frame: pd.DataFrame = pa.concat_tables(parts).to_pandas(date_as_object=False)
+    """With `rows`, only those that meet it are ever held together."""
+    parts = read_parts(store, manifest, name, product)
+    kept = (part if rows is None else part.filter(rows) for part in parts)
+    frame: pd.DataFrame = pa.concat_tables([SCHEMAS[name].empty_table(), *kept]).to_pandas(
+        date_as_object=False
+    )
     return frame

@@ -1,18 +1,18 @@
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from expectations.outputs import check_forecasts, check_margins
 from expectations.runner import run_suite
-from riskmodels.margin.policies import Band
-from riskmodels.margin.table import extend_margins
-from tests.markets import forecast, market
+from tests.markets import forecast, margins_of, market
 
 
 @pytest.fixture(scope="module")
 def outputs():
-    curve, history, forecasts = forecast(market())
-    return forecasts, extend_margins(curve, history, forecasts, Band(), "band")
+    curve, _, forecasts = forecast(market())
+    return (curve, forecasts), margins_of(market())[1]
 
 
 def spoiled(table, **values):
@@ -23,7 +23,7 @@ def spoiled(table, **values):
 
 def test_good_outputs_pass(outputs):
     forecasts, margins = outputs
-    assert check_forecasts(forecasts) + check_margins(margins, margins) == []
+    assert check_forecasts(*forecasts) + check_margins(margins, margins) == []
 
 
 @pytest.mark.parametrize(
@@ -49,10 +49,12 @@ def test_no_margins_at_all_do_not_pass(outputs):
 
 
 @pytest.mark.parametrize(
-    ("es", "check"), [(np.nan, "forecast-non-finite"), (-1.0, "forecast-not-positive")]
+    ("es", "check"), [(np.nan, "forecast-non-finite"), (-1.0, "model-no-risk")]
 )
 def test_each_check_of_forecasts_can_fail(outputs, es, check):
-    assert [found.check for found in check_forecasts(spoiled(outputs[0], es_long=es))] == [check]
+    curve, forecasts = deepcopy(outputs[0])
+    forecasts.values[0, 0, 2, -1, 4] = es
+    assert [found.check for found in check_forecasts(curve, forecasts)] == [check]
 
 
 def test_a_check_that_cannot_run_is_an_error_and_not_a_pass():

@@ -133,3 +133,10 @@ def test_the_samples_stray_sunday_is_set_aside_and_its_negative_price_kept(sampl
     assert prices["BRN"].query("'2007-12-02' <= date <= '2007-12-02'").empty
     negative = prices["CL"].query("settle < 0")
     assert negative[["contract", "settle"]].to_numpy().tolist() == [["2020-05", -37.63]]
+
+
+def test_an_expiry_far_from_the_rule_is_used_with_a_warning():
+    _, findings = check_text(
+        "date,product,contract,settle,expiry\n2020-06-01,CL,2020-07,35,2021-06-22\n"
+    )
+    assert summary(findings) == [("warning", "expiry-changed", 2)]

@@ -3,6 +3,18 @@ import pytest
 
 from tests.markets import market
 
+DATED = {
+    "series": "date",
+    "forecasts": "as_of",
+    "margins": "as_of",
+    "coverage": "date",
+    "champions": "as_of",
+}
+
+
+def day(prices, date):
+    return prices[prices["date"] == date]
+
 
 @pytest.fixture(scope="session")
 def prices():
@@ -12,7 +24,7 @@ def prices():
 @pytest.fixture(scope="session")
 def published(new_desk, prices):
     """A workspace with one version, as of Friday 2020-06-26. Copy it before changing it."""
-    desk = new_desk()
+    desk = new_desk().light()
     desk.run(prices[prices["date"] <= "2020-06-26"], name="history.csv")
     return desk
 

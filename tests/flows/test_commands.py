@@ -38,7 +38,7 @@ def test_the_demo_runs_on_its_own_embedded_server_and_writes_only_to_its_workspa
     assert sorted(work.iterdir()) == [home, work / "tasks.py"] and list(user.iterdir()) == []
     database = sqlite3.connect(home / ".prefect" / "prefect.db")
     names = database.execute("select name from task_run where state_type = 'COMPLETED'").fetchall()
-    stages = (
+    stages = "diagnose select " + (
         "ingest validate build-series fit backtest set-margins check-outputs stage publish report"
     )
     assert {name.rsplit("-", 1)[0] for (name,) in names} == set(stages.split())

@@ -2,6 +2,8 @@ import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
+from scipy.stats import zscore
+from statsmodels.tsa.stattools import acf
 
 from tests.markets import market, shocked, unavailable
 
@@ -14,7 +16,7 @@ def hostile(new_desk):
     """A product whose names look like markup and a formula, with a shock at the last close."""
     desk = new_desk()
     desk.settings(f"[products.'{CODE}']\nlike = 'CL'\nname = '{NAME}'\nunit = '<b>t</b>'")
-    prices = shocked(market(), "2020-06-30", -30).assign(product=CODE)
+    prices = shocked(market(start="2018-01-02"), "2020-06-30", -30).assign(product=CODE)
     desk.run(prices[prices["date"] != "2020-05-05"], name="<i>prices.csv")
     return desk
 
@@ -53,9 +55,9 @@ def test_the_report_shows_todays_margins_and_their_changes(hostile, page):
 
 
 def test_the_chart_marks_the_breaches_of_the_chosen_nearby(hostile, page):
-    page.select_option("select", "7")
+    page.select_option("[data-choice=nearby]", "7")
     rows = hostile.table("coverage").query("nearby == 7")
-    pnl, *_, marks = page.evaluate("document.querySelector('.chart').data")
+    pnl, *_, marks = page.evaluate("document.querySelector('.coverage').data")
     assert pnl["y"] == pytest.approx(rows["pnl"].tolist(), rel=1e-6)
     assert marks["x"] == rows.query("breach != 'none'")["date"].tolist()
     assert page.locator("tbody[data-nearby]:visible").get_attribute("data-nearby") == "7"
@@ -64,7 +66,7 @@ def test_the_chart_marks_the_breaches_of_the_chosen_nearby(hostile, page):
 def test_users_text_stays_text_in_the_page(page):
     assert NAME in page.inner_text("#margins h3")
     assert "<i>prices.csv" in page.inner_text("#findings")
-    assert page.text_content(".chart .ytitle") == "USD/<b>t</b>"
+    assert page.text_content(".coverage .ytitle") == "USD/<b>t</b>"
     assert page.locator("main img, main b, main i").count() == 0
 
 
@@ -72,3 +74,31 @@ def test_users_text_is_no_formula_in_an_export(hostile):
     assert set(hostile.table("margins")["product"]) == {"'" + CODE}
     assert hostile("versions").table["products"].tolist() == ["'" + CODE]
     assert hostile.table("checks")["message"].str.startswith("'=").all()
+
+
+def drawn(page, chart):
+    return page.evaluate(f"document.querySelector('.{chart}').data")
+
+
+def test_the_league_and_rolling_tests_are_those_of_the_store(hostile, page):
+    league = hostile.table("league")
+    assert (
+        page.locator(".league tbody td:nth-child(2)").all_inner_texts() == league["model"].tolist()
+    )
+    assert league["reason"][0] in page.inner_text(".league")
+    page.select_option("[data-choice=model]", "hs-250")
+    last = hostile.table("rolling_backtests", "--start", "2020-06-30").query("model == 'hs-250'")
+    assert [row[-1] for row in drawn(page, "rolling")[0]["z"]] == pytest.approx(
+        last["conditional"].tolist(), rel=1e-6
+    )
+
+
+def test_the_term_structure_and_diagnostics_are_drawn(hostile, page):
+    *others, chosen, _ = drawn(page, "term-short")
+    assert len(others) == 7
+    assert chosen["y"] == pytest.approx(
+        hostile.table("margins")["var_short"][-10:].tolist(), rel=1e-6
+    )
+    pnl = hostile.table("series").query("nearby == 1")["pnl"].dropna()
+    assert drawn(page, "qq")[0]["y"][0] == pytest.approx(zscore(pnl).min(), rel=1e-6)
+    assert drawn(page, "autocorrelation")[0]["y"] == pytest.approx(acf(pnl, nlags=20)[1:], abs=1e-6)

@@ -2,16 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riskmodels.forecast.models import MODELS, Model
-from riskmodels.forecast.tails import Normal
-from tests.markets import market, shocked
+from riskmodels import Model, Normal, VarianceFilter
+from riskmodels.forecast.models import MODELS
+from tests.flows.conftest import DATED, day
+from tests.markets import market
 
 HEADER = "date,product,contract,settle\n"
-DATED = {"series": "date", "forecasts": "as_of", "margins": "as_of", "coverage": "date"}
-
-
-def day(prices, date):
-    return prices[prices["date"] == date]
 
 
 def test_the_tables_have_their_promised_columns(published):
@@ -31,18 +27,18 @@ def test_the_tables_have_their_promised_columns(published):
 def test_margins_follow_from_the_file_by_plain_arithmetic(prefect, desk):
     desk.settings(
         "[forecast]\nmodels = ['ewma']\n[margin]\n"
-        "policy = 'buffer'\nhorizon_days = 4\nconfidence = 0.975"
+        "policy = 'buffer'\nhorizon_days = 1\nconfidence = 0.975"
     )
     prices = market("HO", price=2.0)
     today = desk.run(prices).table
     moves = prices.assign(pnl=prices.groupby("contract")["settle"].diff()).groupby("date")["pnl"]
     variance = (moves.nth(0) ** 2).ewm(alpha=0.06).mean().iloc[-1]
-    expected = 1.25 * 1.959964 * np.sqrt(4 * variance) * 42_000
+    expected = 1.25 * 1.959964 * np.sqrt(variance) * 42_000
     assert today["margin_long_per_lot"][0] == pytest.approx(expected, abs=0.01)
     # The July contract expires on 30 June.
     assert today[["effective", "contract"]].iloc[0].tolist() == ["2020-07-01", "2020-08"]
     levels = desk.table("forecasts")[["horizon_days", "confidence"]].drop_duplicates()
-    assert levels.to_numpy().tolist() == [[1, 0.99], [4, 0.975]]
+    assert levels.to_numpy().tolist() == [[1, 0.975], [1, 0.99]]
 
 
 def test_the_same_run_twice_gives_one_version(live):
@@ -55,51 +51,14 @@ def test_the_same_run_twice_gives_one_version(live):
 
 def test_cutting_the_input_leaves_earlier_rows_unchanged(prefect, desk, published, prices):
     later_garbage = prices["settle"].mask(prices["date"] > "2020-04-21", np.inf)
-    desk.run(prices.assign(settle=later_garbage), "--as-of", "2020-04-21")
+    desk.light().run(prices.assign(settle=later_garbage), "--as-of", "2020-04-21")
     for name, column in DATED.items():
         earlier = published.table(name).query(f"{column} <= '2020-04-21'").reset_index(drop=True)
         pd.testing.assert_frame_equal(desk.table(name), earlier, check_exact=True)
 
 
-def test_daily_files_in_the_inbox_give_what_one_run_gives(live, desk, prices):
-    live.file(day(prices, "2020-06-29"), "inbox/monday.csv")
-    day(prices, "2020-06-30").to_parquet(live.home / "inbox" / "tuesday.parquet")
-    live.file("junk", "inbox/.DS_Store")
-    assert live("run", "--as-of", "2020-06-29").status == 0
-    (live.home / "inbox" / "tuesday.parquet").unlink()
-    assert live("run").status == 0
-    desk.run(prices)
-    assert live("versions").table["as_of"].tolist() == ["2020-06-26", "2020-06-29", "2020-06-30"]
-    for name in [*DATED, "backtests"]:
-        pd.testing.assert_frame_equal(live.table(name), desk.table(name), check_exact=True)
-
-
-def test_a_correction_restates_forecasts_but_not_margins_that_were_in_force(live, prices):
-    first = live.table("margins")
-    done = live.run(
-        shocked(
-            prices.query("product == 'CL' and '2020-06-24' <= date <= '2020-06-26'"), "2020", 30
-        )
-    )
-    assert "is corrected from" in done.err
-    second = live.table("margins")
-    changed = second[second["margin_long"] != first["margin_long"]]
-    assert set(zip(changed["product"], changed["as_of"], strict=True)) == {("CL", "2020-06-26")}
-    restated = live.table("forecasts").compare(live.table("forecasts", "--version", 1)).index
-    assert live.table("forecasts")["as_of"][restated].min() == "2020-06-24"
-    pd.testing.assert_frame_equal(live.table("margins", "--version", 1), first)
-
-
-def test_a_file_that_is_changed_back_is_taken_in_again(live, prices):
-    history = prices[prices["date"] <= "2020-06-26"]
-    live.run(shocked(history, "2020-06-26", 30), name="history.csv")
-    live.run(history, name="history.csv")
-    assert live("versions").table["version"].tolist() == [1, 2, 3]
-    pd.testing.assert_frame_equal(live.table("margins"), live.table("margins", "--version", 1))
-
-
 def test_new_settings_apply_from_the_last_close(live):
-    live.settings("[margin]\npolicy = 'buffer'")
+    live.light("margin.policy = 'buffer'")
     assert live("run").status == 0
     policies = live.table("margins").groupby("policy")["as_of"].agg(["min", "max"])
     assert (policies["max"]["cautious"], policies["min"]["buffer"]) == ("2020-06-25", "2020-06-26")
@@ -136,28 +95,6 @@ def test_a_half_written_or_misdated_day_does_not_become_the_last_close(live, pri
     assert live("versions").table["version"].tolist() == [1]
 
 
-def test_a_failing_product_is_held_while_the_others_publish(live, desk, prices):
-    monday = day(prices, "2020-06-29")
-    done = live.run(pd.concat([monday, monday[-1:].assign(settle=1.0)]), status=1)
-    assert "two settlements" in done.err and "CL is held" in done.err
-    today = done.table.set_index("product")
-    friday = live.table("margins", "--product", "CL", "--version", 1)[-10:]
-    assert set(today["as_of"]) == {"2020-06-29"}
-    assert today["reason"].str.startswith("held").tolist() == [False] * 10 + [True] * 10
-    assert (
-        today["margin_long_per_lot"]["CL"].tolist()
-        == friday["margin_long_per_lot"].round(2).tolist()
-    )
-    assert live("versions").table["held"].fillna("").tolist() == ["", "CL"]
-
-    # It stays held, with no new version, until its prices are mended.
-    assert live("run").status == live("run", live.home / "prices.csv").status == 1
-    live.run(monday, name="mended.csv")
-    desk.run(prices, "--as-of", "2020-06-29")
-    assert live("versions").table["held"].fillna("").tolist() == ["", "CL", ""]
-    pd.testing.assert_frame_equal(live.table("margins"), desk.table("margins"))
-
-
 def test_a_product_that_lags_keeps_its_own_date_with_a_warning(live, prices):
     done = live.run(day(prices, "2020-06-29").query("product == 'CL'"))
     assert "BRN end on 2020-06-26, 1 settlement day(s) before 2020-06-29" in done.err
@@ -165,9 +102,7 @@ def test_a_product_that_lags_keeps_its_own_date_with_a_warning(live, prices):
 
 
 def test_outputs_that_fail_their_suite_are_not_published(live, prices, monkeypatch):
-    class Broken:
-        whole_curve = True
-
+    class Broken(VarianceFilter):
         def variance(self, pnl):
             return np.full(pnl.shape, np.nan)
 

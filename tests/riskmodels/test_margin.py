@@ -11,13 +11,8 @@ from riskmodels.margin.coverage import coverage_table
 from riskmodels.margin.path import margin_path
 from riskmodels.margin.policies import POLICIES, Band, Buffer, Cautious
 from riskmodels.margin.stability import stability
-from riskmodels.margin.table import extend_margins, hold_margins
-from tests.markets import forecast, market, shocked
-
-
-def margins_of(prices, policy=None, published=None, **options):
-    curve, history, forecasts = forecast(prices, **options)
-    return curve, extend_margins(curve, history, forecasts, policy or Cautious(), "name", published)
+from riskmodels.margin.table import hold_margins
+from tests.markets import margins_of, market, shocked
 
 
 @pytest.mark.parametrize(
@@ -90,7 +85,7 @@ def test_daily_runs_give_what_one_pass_gives():
 
 def test_a_held_margin_stays_with_its_nearby_across_an_expiry(wti):
     _, published = margins_of(market(end="2020-04-20"))
-    table = hold_margins(wti, published, np.datetime64("2020-04-25"))
+    table = hold_margins(wti, published, market(end="2020-04-20"), np.datetime64("2020-04-25"))
     last, held = table[-20:-10], table[-10:]
     assert held["margin_long"].tolist() == last["margin_long"].tolist()
     assert (last["contract"].iloc[0], held["contract"].iloc[0]) == ("2020-05", "2020-06")

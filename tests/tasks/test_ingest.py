@@ -150,3 +150,33 @@ def test_any_bytes_give_a_sheet_or_a_clear_error(raw):
         assert error.line >= 1
     else:
         assert len(sheet.cells) == len(sheet.lengths)
+
+
+@pytest.mark.parametrize("form", ["to_csv", "to_parquet"])
+def test_the_decimal_mark_setting_leaves_a_plain_file_alone(form):
+    content = getattr(TABLE.assign(settle=2.433), form)()
+    assert set(check_text(content, ingest={"decimal_mark": ","})[0]["settle"]) == {2.433}
+
+
+def test_a_last_row_of_words_is_no_footer():
+    assert check_text(PLAIN + "End of report,4 rows\n")[1] == []
+    assert {found.line for found in check_text(PLAIN + "June 10 2020,CL,Sep,unch\n")[1]} == {6}
+
+
+@pytest.mark.parametrize(
+    ("products", "names"),
+    [({}, ["2020-06", "2020-07"]), ({"X": {"lot_size": 1}}, ["2020-05", "2020-06"])],
+)
+def test_an_expiry_beside_a_rank_says_which_contract_is_meant(products, names):
+    code = next(iter(products), "CL")
+    rows = f"2020-05-15,{code}01,30,2020-05-15\n2020-05-18,{code}01,35,2020-06-18\n"
+    prices, findings = check_text("date,series,value,expiry\n" + rows, products=products)
+    assert (prices["contract"].tolist(), findings) == (names, [])
+
+
+def test_a_series_without_a_rank_is_a_spot_price():
+    text = "date,series,value\n2020-04-20,Cushing,-36.98\n"
+    assert cells(check_text(text, products={"Cushing": {"spot": True}})[0]) == [
+        ["2020-04-20", "Cushing", "spot", "-36.98"]
+    ]
+    assert [found.check for found in check_text(text)[1]] == ["unknown-product"]

@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from riskmodels import Arch, Empirical, Fitted, Garch, Model
 from riskmodels.forecast.fitting import Level
 from riskmodels.margin.policies import Cautious
 from tasks.errors import UsageError
@@ -32,6 +33,7 @@ def test_the_commented_settings_show_the_defaults(desk, load):
     shown = load(re.sub(r"(?m)^# (?=\w+ = |\[)", "", text)).resolved()
     assert shown.pop("products")["GO"]["lot_size"] == 100
     assert all(shown.pop("ingest").values())
+    assert shown.pop("models")["hs-500"]["window"] == 500
     assert shown == {name: Settings().resolved()[name] for name in shown}
 
 
@@ -64,6 +66,15 @@ def test_the_commented_settings_show_the_defaults(desk, load):
             "Did you mean 'day'?",
         ),
         ("[products.X]\nlot_size = 5\nexpiry = {day = 3}", "expiry.business_days is missing"),
+        ("[series]\nbasis = 'returns'", "series.basis is 'returns'"),
+        ("[selection]\nrule = 'best'", "there is no rule 'best'"),
+        ("[margin]\nmodel = 'champoin'", "Did you mean 'champion'?"),
+        ("[models.mine]\nwindow = 500", "models.mine: a new model needs"),
+        ("[models.ewma]\nwindow = 500", "no window to set"),
+        ("[models.garch]\nwindow = 5", "at least 50 days"),
+        ("[models.garch]\nwindw = 500", "Did you mean 'window'?"),
+        ("[models.x]\narch = {vol = 'FARCH'}", "models.x.arch.vol"),
+        ("[models.x]\nsource = 'absent.py:MODEL'", "can't be loaded (FileNotFoundError"),
         ("[margin\n", "line 1"),
     ],
 )
@@ -79,8 +90,8 @@ def test_settings_saved_on_windows_are_read(load, encoding):
 
 
 def test_the_margin_model_is_always_among_those_fitted(load):
-    assert load("[forecast]\nmodels = ['ewma', 'oewma']").margin_model == "ewma"
-    assert list(load("forecast.models = ['ewma']\nmargin.model = 'oewma'").models) == [
+    assert load("[forecast]\nmodels = ['ewma', 'oewma']").default_model == "ewma"
+    assert list(load("forecast.models = ['ewma']\nmargin.model = 'oewma'").fitted_models) == [
         "ewma",
         "oewma",
     ]
@@ -93,3 +104,23 @@ def test_a_product_can_be_amended_or_derived(load):
     ).all_products
     assert {"2027-01", "2012-12"} <= set(products["CL"].expiries)
     assert (products["MCL"].point_value, products["MCL"].calendar) == (100, "NYMEX")
+
+
+def test_models_can_be_varied_or_given_to_arch(load):
+    models = load(
+        "models.fhs-500 = {like = 'fhs-250', window = 1000, tail_window = 500}\n"
+        "models.hs-250 = {window = 300, quantile = 'hazen'}\n"
+        "models.power = {arch = {vol = 'APARCH', o = 1, dist = 'skewt'}, mean = 'ar1'}"
+    ).fitted_models
+    assert models["fhs-500"] == Model(Garch(1000), Empirical(500))
+    assert models["hs-250"].tail == Empirical(300, "hazen")
+    assert models["power"] == Model(Arch("APARCH", o=1, dist="skewt"), Fitted(), "ar1")
+
+
+def test_all_means_every_model_of_the_papers(load):
+    assert len(load("forecast.models = ['all']").fitted_models) == 24
+
+
+def test_the_levels_always_include_one_day_at_99_percent(load):
+    levels = load("forecast = {confidences = [0.95, 0.99865], horizons = [5]}").levels
+    assert levels == [(1, 0.99), (2, 0.99), (5, 0.95), (5, 0.99865)]

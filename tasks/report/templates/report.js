@@ -1,12 +1,17 @@
 "use strict";
 
-const DAY = 86400000;
 // From the Okabe-Ito palette, which colour-blind readers can tell apart.
-const COLOURS = { margin: "#0072B2", pnl: "#9aa3ad", breach: "#D55E00" };
+const BLUE = "#0072B2";
+const ORANGE = "#D55E00";
+const GREY = "#9aa3ad";
 
-function unpack(text, Type) {
+function unpack(text, Type = Float32Array) {
   const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
   return Array.from(new Type(bytes.buffer));
+}
+
+function unpackDays(text) {
+  return unpack(text, Int32Array).map((day) => new Date(day * 86400000).toISOString().slice(0, 10));
 }
 
 // Plotly reads a few tags in its labels.
@@ -14,50 +19,132 @@ function asText(text) {
   return text.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-function drawCoverage(element, series, unit) {
-  const x = unpack(series.days, Int32Array).map((day) => new Date(day * DAY).toISOString().slice(0, 10));
-  const pnl = unpack(series.pnl, Float32Array);
-  const line = (name, y, style) => ({
-    name, x, y, mode: "lines", yhoverformat: ",.4~r", line: { width: 1.3, ...style },
-  });
-  const margin = { color: COLOURS.margin, shape: "hv" };
-  const traces = [
-    line("P&L of a long position", pnl, { color: COLOURS.pnl, width: 0.7 }),
-    line("Short margin (above)", unpack(series.short, Float32Array), margin),
-    line("Long margin (below)", unpack(series.long, Float32Array).map((value) => -value), margin),
-    {
-      name: `Breach (${series.breaches.length})`,
-      x: series.breaches.map((row) => x[row]),
-      y: series.breaches.map((row) => pnl[row]),
-      text: series.contracts,
-      mode: "markers",
-      marker: { color: COLOURS.breach, symbol: "x", size: 8 },
-      hovertemplate: "Breach by %{text}<extra></extra>",
-    },
-  ];
-  const layout = {
-    margin: { l: 55, r: 10, t: 30, b: 30 },
-    font: { family: "system-ui, sans-serif" },
-    hovermode: "x unified",
-    hoverdistance: 1,
-    legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
-    xaxis: { type: "date", hoverformat: "%Y-%m-%d" },
-    yaxis: { title: { text: asText(unit) } },
-  };
-  const buttons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
-  Plotly.react(element, traces, layout, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+function axis(title, more) {
+  return { title: { text: asText(title) }, automargin: true, ...more };
 }
 
-const charts = JSON.parse(document.getElementById("chart-data").textContent);
-document.querySelectorAll("section.product").forEach((section, index) => {
-  const choice = section.querySelector("select");
-  if (!choice) return;
-  const show = () => {
-    drawCoverage(section.querySelector(".chart"), charts[index].nearbys[choice.value], charts[index].unit);
+function draw(element, traces, layout) {
+  const shared = {
+    margin: { l: 55, r: 10, t: 30, b: 30 },
+    font: { family: "system-ui, sans-serif" },
+    legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
+    hoverlabel: { namelength: -1 },
+  };
+  const buttons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
+  Plotly.react(element, traces, { ...shared, ...layout }, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+}
+
+function drawCoverage(element, series, unit) {
+  const x = unpackDays(series.days);
+  const pnl = unpack(series.pnl);
+  const line = (name, y, style) => ({ name, x, y, mode: "lines", yhoverformat: ",.4~r", line: style });
+  const margin = { color: BLUE, shape: "hv", width: 1.3 };
+  const breaches = {
+    name: `Breach (${series.breaches.length})`,
+    x: series.breaches.map((row) => x[row]),
+    y: series.breaches.map((row) => pnl[row]),
+    text: series.contracts,
+    mode: "markers",
+    marker: { color: ORANGE, symbol: "x", size: 8 },
+    hovertemplate: "Breach by %{text}<extra></extra>",
+  };
+  const traces = [
+    line("P&L of a long position", pnl, { color: GREY, width: 0.7 }),
+    line("Short margin (above)", unpack(series.short), margin),
+    line("Long margin (below)", unpack(series.long).map((value) => -value), margin),
+    breaches,
+  ];
+  const xaxis = { type: "date", hoverformat: "%Y-%m-%d" };
+  draw(element, traces, { hovermode: "x unified", hoverdistance: 1, xaxis, yaxis: axis(unit) });
+}
+
+function drawTermStructure(element, term, side, unit) {
+  const line = (name, values, color, more) => ({
+    name,
+    x: values.nearbys,
+    y: unpack(values[side]),
+    mode: "lines+markers",
+    marker: { color, size: color === GREY ? 3 : 6 },
+    line: { color, width: color === GREY ? 1 : 2 },
+    ...more,
+  });
+  const others = Object.entries(term.models).filter(([name]) => name !== term.chosen);
+  const traces = others.map(([name, values], index) =>
+    line("Other models", values, GREY, {
+      legendgroup: "others",
+      showlegend: index === 0,
+      hovertemplate: `${asText(name)}: %{y:,.4~r}<extra></extra>`,
+    }),
+  );
+  if (term.chosen in term.models) traces.push(line(asText(term.chosen), term.models[term.chosen], ORANGE));
+  traces.push(line("Margin", term.margin, BLUE));
+  const yaxis = axis(`${side}, ${unit}`, { hoverformat: ",.4~r", rangemode: "tozero" });
+  draw(element, traces, { xaxis: axis("nearby", { dtick: 1 }), yaxis });
+}
+
+function drawRolling(element, rolling, critical) {
+  const heat = {
+    type: "heatmap",
+    x: unpackDays(rolling.days),
+    y: rolling.nearbys,
+    z: rolling.rows.map((row) => unpack(row)),
+    zmin: 0,
+    zmax: 3 * critical,
+    colorscale: [[0, BLUE], [1 / 3, "#dcecf6"], [1 / 3, "#fbd9b5"], [1, ORANGE]],
+    colorbar: { title: { text: "statistic" }, thickness: 12 },
+    hovertemplate: "%{x|%Y-%m-%d}, nearby %{y}: %{z:.1f}<extra></extra>",
+  };
+  draw(element, [heat], { xaxis: { type: "date" }, yaxis: axis("nearby", { dtick: 1 }) });
+}
+
+function drawShapes(section, shapes) {
+  const forms = [["raw", "P&L", GREY], ["scaled", "Scaled P&L", BLUE]].filter(([form]) => shapes[form]);
+  const points = forms.map(([form, name, color]) => ({
+    name, x: unpack(shapes[form].normal), y: unpack(shapes[form].sample), mode: "markers", marker: { color, size: 5 },
+  }));
+  const normal = { name: "Normal", x: [-4, 4], y: [-4, 4], mode: "lines", line: { color: ORANGE, width: 1 } };
+  draw(section.querySelector(".qq"), [...points, normal], {
+    xaxis: axis("normal quantile", { hoverformat: ".2f" }),
+    yaxis: axis("quantile, in standard deviations", { hoverformat: ".2f" }),
+  });
+
+  const bar = (name, packed, color) => ({ name, type: "bar", x0: 1, y: unpack(packed), marker: { color } });
+  const bars = forms.map(([form, name, color]) => bar(`${name}, squared`, shapes[form].squares, color));
+  if (shapes.raw) bars.unshift(bar("P&L", shapes.raw.levels, ORANGE));
+  const chance = 1.96 / Math.sqrt(shapes.count);
+  const band = { type: "rect", xref: "paper", x0: 0, x1: 1, y0: -chance, y1: chance, fillcolor: "#e6eaef", line: { width: 0 }, layer: "below" };
+  draw(section.querySelector(".autocorrelation"), bars, {
+    xaxis: axis("lag, days"), yaxis: axis("autocorrelation", { hoverformat: ".3f" }), shapes: [band],
+  });
+}
+
+function wire(section, data, critical) {
+  const find = (selector) => section.querySelector(selector);
+  const chosen = (name) => find(`[data-choice=${name}]`)?.value;
+  const showTables = () => {
     for (const rows of section.querySelectorAll("[data-nearby]")) {
-      rows.hidden = rows.dataset.nearby !== choice.value;
+      rows.hidden = rows.dataset.nearby !== chosen("nearby") || rows.dataset.level !== chosen("level");
     }
   };
-  choice.addEventListener("change", show);
-  show();
-});
+  const show = {
+    nearby() {
+      if (find(".coverage")) drawCoverage(find(".coverage"), data.coverage[chosen("nearby")], data.unit);
+      if (find(".qq")) drawShapes(section, data.shapes[chosen("nearby")] ?? { count: 1 });
+      showTables();
+    },
+    level: showTables,
+    model() {
+      if (find(".rolling")) drawRolling(find(".rolling"), data.rolling[chosen("model")], critical);
+    },
+  };
+  section.addEventListener("change", ({ target }) => {
+    for (const twin of section.querySelectorAll(`[data-choice=${target.dataset.choice}]`)) twin.value = target.value;
+    show[target.dataset.choice]();
+  });
+  show.nearby();
+  show.model();
+  for (const side of ["long", "short"]) drawTermStructure(find(`.term-${side}`), data.term, side, data.unit);
+}
+
+const { products, critical } = JSON.parse(document.getElementById("chart-data").textContent);
+document.querySelectorAll("section.product").forEach((section, index) => wire(section, products[index], critical));

@@ -1,0 +1,23 @@
+# One row for each of a product's models: where can its forecasts not be had, or not be trusted?
+
+- type: expect_column_values_to_be_between
+  kwargs: {column: days_left_out, max_value: 0}
+  severity: warning
+  meta:
+    check: model-left-out
+    action: kept
+    once_per: [product]
+    message: >-
+      {product} has a price that is not positive, and so no return. The models on returns are left
+      out for that contract on {days_left_out} day(s), last on {date:%Y-%m-%d}, and its margin rests on
+      price changes there.
+
+- type: expect_column_values_to_be_between
+  kwargs: {column: breaches_in_window, min_value: 1}
+  severity: warning
+  meta:
+    check: model-short-window
+    action: kept
+    message: >-
+      The window of {model} is too short for a confidence of {confidence}. Its VaR and ES for
+      {product} are just the worst loss in it, which understates both.

@@ -1,0 +1,1 @@
+"""The public functions: pandas objects in and out, checked at the door."""

@@ -1,0 +1,45 @@
+"""The track record of some models at one level: their forecasts beside what happened."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskmodels.arrays import DateArray, FloatArray, IntArray
+from riskmodels.backtest.evidence import Evidence
+from riskmodels.series.outcomes import Outcomes
+
+
+@dataclass(frozen=True)
+class Record:
+    models: list[str]
+    horizon_days: int
+    confidence: float
+    dates: DateArray
+    outcomes: Outcomes
+    """By close and nearby."""
+    forecasts: FloatArray
+    """By model, amount, close and nearby, with the amounts of `Evidence`; NaN where none is."""
+
+    @cached_property
+    def chance(self) -> float:
+        return round(1 - self.confidence, 12)
+
+    def judged(self) -> Iterator[tuple[int, int, IntArray]]:
+        """Each model and rank, with the closes whose forecast has met its outcome."""
+        for rank, pnl in enumerate(self.outcomes.pnl.T):
+            for model, forecasts in enumerate(self.forecasts):
+                closes = np.flatnonzero(
+                    np.isfinite(pnl + forecasts[0, :, rank] + forecasts[1, :, rank])
+                )
+                if len(closes):
+                    yield model, rank, closes
+
+    def evidence(self, model: int, rank: int, closes: IntArray, side: str) -> Evidence:
+        pnl, forecasts = self.outcomes.pnl[closes, rank], self.forecasts[model, :, :, rank]
+        return Evidence(side, self.chance, pnl, forecasts[:, closes])
+
+    def ended(self, rank: int, closes: IntArray) -> DateArray:
+        ends: DateArray = self.dates[self.outcomes.end[closes, rank]]
+        return ends

@@ -1,0 +1,200 @@
+"""Any specification that the arch package knows, fitted by arch itself on a pool of processes."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from riskmodels.arrays import FloatArray, IntArray, latest_true
+from riskmodels.forecast.filters.base import (
+    Dynamics,
+    Estimates,
+    Filtered,
+    Mean,
+    Request,
+    Volatility,
+    require_window,
+)
+from riskmodels.forecast.tails.tabulated import PROBABILITIES, SCORES, normal_scores, tabulate
+from riskmodels.series.moves import Moves
+
+# Fits are warm-started within a block. Blocks are counted from the first day, so that neither the
+# number of processes nor the end of the data changes a result.
+BLOCK_DAYS = 50
+_PATHS = 2**13
+_MEANS = {"zero": "Zero", "constant": "Constant", "ar1": "AR"}
+
+
+@dataclass(frozen=True)
+class Arch(Volatility):
+    """The arguments of `arch.arch_model`. Use it with the tail `Fitted` for its own `dist`."""
+
+    vol: Literal["GARCH", "ARCH", "EGARCH", "APARCH", "FIGARCH", "HARCH"] = "GARCH"
+    p: int = 1
+    o: int = 0
+    q: int = 1
+    power: float = 2.0
+    dist: Literal["normal", "t", "skewt", "ged"] = "normal"
+    window: int = 1250
+    refit_days: int = 1
+    """Between fits, the last parameters filter the new days."""
+
+    def __post_init__(self) -> None:
+        require_window(self.window, 50)
+        if min(self.p, self.o, self.q) < 0 or self.p + self.o == 0 or self.power <= 0:
+            raise ValueError("p, o and q must be at least 0, p or o at least 1, and power above 0")
+        if self.vol == "FIGARCH" and max(self.p, self.q) > 1:
+            raise ValueError("FIGARCH takes p and q of 0 or 1")
+        if self.vol == "APARCH" and self.o > self.p:
+            raise ValueError("APARCH takes an o of at most p")
+        if not 1 <= self.refit_days <= BLOCK_DAYS:
+            raise ValueError(f"refit_days must be from 1 to {BLOCK_DAYS}")
+
+    def filter(self, moves: Moves, request: Request) -> list[Filtered]:
+        return [
+            _filter(_Series(self, column, request.mean), request.first) for column in moves.values.T
+        ]
+
+
+@dataclass(frozen=True)
+class _Series:
+    spec: Arch
+    values: FloatArray
+    mean: Mean
+
+    def window(self, day: int) -> FloatArray:
+        return self.values[max(day + 1 - self.spec.window, 0) : day + 1]
+
+    def unit(self, day: int) -> float:
+        return float(np.sqrt(np.mean(self.window(day) ** 2))) or 1.0
+
+    def model(self, day: int, unit: float) -> Any:
+        """On moves in multiples of `unit`, rounded so that arch's search is alike in all."""
+        from arch import arch_model
+
+        spec, mean = self.spec, _MEANS[self.mean]
+        options: dict[str, Any] = {"vol": spec.vol, "p": spec.p, "o": spec.o, "q": spec.q}
+        options |= {"mean": mean, "lags": int(mean == "AR"), "power": spec.power, "dist": spec.dist}
+        return arch_model(np.round(self.window(day) / unit, 8), rescale=False, **options)
+
+
+def _is_sound(result: Any) -> bool:
+    """arch can report success at a point where the variance has run away."""
+    variance = result.forecast(horizon=1).variance.iloc[-1, 0]
+    return bool(np.isfinite(result.loglikelihood) and 1e-6 < variance < 1e4)
+
+
+def _estimate(series: _Series, days: IntArray) -> list[FloatArray]:
+    """For each day: the unit, whether it converged, the log-likelihood and the parameters."""
+    unit, rows = series.unit(days[0]), []
+    start: FloatArray | None = None
+    for count, day in enumerate(days):
+        model = series.model(day, unit)
+        size = model.num_params + model.volatility.num_params + model.distribution.num_params
+        row = np.full(size + 3, np.nan)
+        for guess in [None] if start is None else [start, None]:
+            with suppress(ArithmeticError, ValueError):
+                refit = count % series.spec.refit_days == 0 or guess is None
+                result = (
+                    model.fit(disp="off", show_warning=False, starting_values=guess)
+                    if refit
+                    else model.fix(guess)
+                )
+                if (not refit or result.convergence_flag == 0) and _is_sound(result):
+                    start = result.params.to_numpy()
+                    likelihood = result.loglikelihood - result.nobs * np.log(unit)
+                    row = np.array([unit, 1.0, likelihood, *start])
+                    break
+        rows.append(row)
+    return rows
+
+
+def _first_guess(series: _Series, day: int) -> FloatArray:
+    """arch's starting values, for the days before any fit has converged."""
+    model = series.model(day, series.unit(day))
+    errors = np.asarray(model.y)
+    parts = (model.volatility.starting_values(errors), model.distribution.starting_values(errors))
+    return np.concatenate([[series.unit(day), 0.0, np.nan], np.zeros(model.num_params), *parts])
+
+
+def _next_day(result: Any, unit: float) -> FloatArray:
+    forecast = result.forecast(horizon=1)
+    return np.array(
+        [forecast.mean.iloc[-1, 0] * unit, np.sqrt(forecast.variance.iloc[-1, 0]) * unit]
+    )
+
+
+def _residuals(keep: int, result: Any, _: float) -> FloatArray:
+    return np.concatenate([np.full(keep, np.nan), result.resid / result.conditional_volatility])[
+        -keep:
+    ]
+
+
+def _quantiles(horizon: int, result: Any, _: float) -> FloatArray:
+    """Of the sum over the horizon, less the next day's mean, over its deviation times root time."""
+    distribution = result.model.distribution
+    shape = result.params.to_numpy()[len(result.params) - distribution.num_params :]
+    table: FloatArray = distribution.ppf(PROBABILITIES, shape)
+    if horizon == 1:
+        return table
+    draws = np.interp(normal_scores(horizon, _PATHS).T, SCORES, table)
+    paths = result.forecast(
+        horizon=horizon, method="simulation", simulations=_PATHS, rng=lambda _: draws
+    )
+    mean, scale = _next_day(result, 1.0)
+    return tabulate((paths.simulations.values[-1].sum(axis=1) - mean) / (scale * np.sqrt(horizon)))
+
+
+def _apply(
+    function: Callable[[Any, float], FloatArray], series: _Series, days: IntArray, rows: FloatArray
+) -> list[FloatArray]:
+    return [
+        function(series.model(day, row[0]).fix(row[3:]), row[0])
+        for day, row in zip(days, rows, strict=True)
+    ]
+
+
+def _quietly(function: Callable[..., list[FloatArray]], *block: Any) -> list[FloatArray]:
+    """A failed fit is recorded in the results, and arch's warnings would only repeat that."""
+    with warnings.catch_warnings(action="ignore"):
+        return function(*block)
+
+
+def _in_blocks(function: Callable[..., list[FloatArray]], *by_day: Any) -> FloatArray:
+    starts = range(0, len(by_day[0]), BLOCK_DAYS)
+    blocks = ([part[start : start + BLOCK_DAYS] for part in by_day] for start in starts)
+    done = Parallel(n_jobs=-1)(delayed(_quietly)(function, *block) for block in blocks)
+    return np.array([row for block in done for row in block])
+
+
+def _filter(series: _Series, first: int) -> Filtered:
+    days = np.arange(first, len(series.values))
+    found = _in_blocks(partial(_estimate, series), days)
+    converged = found[:, 1] == 1
+    rows = np.vstack([found, _first_guess(series, first)])[latest_true(converged)]
+
+    def each_day(function: Callable[[Any, float], FloatArray]) -> FloatArray:
+        return _in_blocks(partial(_apply, function, series), days, rows)
+
+    mean, scale = each_day(_next_day).T
+    model = series.model(first, 1.0)
+    names = [
+        *["mu", "phi"][: model.num_params],
+        *(name.replace("[1]", "") for name in model.volatility.parameter_names()),
+        *model.distribution.parameter_names(),
+    ]
+    parameters = {"unit": rows[:, 0], **dict(zip(names, rows[:, 3:].T, strict=True))}
+    observations = np.minimum(days + 1.0, series.spec.window) - (series.mean == "ar1")
+    return Filtered(
+        mean,
+        scale,
+        Dynamics(),
+        residuals=lambda keep: each_day(partial(_residuals, keep)),
+        quantiles=lambda horizon: each_day(partial(_quantiles, horizon)),
+        estimates=[Estimates(parameters, found[:, 2], converged, observations)],
+    )

@@ -1,0 +1,113 @@
+"""GARCH and GJR, refitted every day by the compiled kernels."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from riskmodels.arrays import BoolArray, FloatArray
+from riskmodels.forecast.filters import garch_kernels as kernels
+from riskmodels.forecast.filters.base import (
+    Dynamics,
+    Estimates,
+    Filtered,
+    Request,
+    Volatility,
+    require_window,
+)
+from riskmodels.forecast.filters.garch_kernels import ALPHA, BETA, ETA, GAMMA, MU, OMEGA, PHI, SIZE
+from riskmodels.series.moves import Moves
+
+_NAMES = {"omega": OMEGA, "alpha": ALPHA, "gamma": GAMMA, "beta": BETA, "mu": MU, "phi": PHI}
+
+
+def parameter_limits(free: BoolArray) -> FloatArray:
+    """arch's limits at unit variance, as rows with row @ (theta, 1) >= 0. Omega's come first."""
+    limits: list[tuple[dict[int, float], float]] = [
+        ({OMEGA: 1}, -1e-8),
+        ({OMEGA: -1}, 10),
+        ({ALPHA: 1}, 0),
+        ({BETA: 1}, 0),
+        ({ALPHA: -1, GAMMA: -0.5, BETA: -1}, 1),
+    ]
+    if free[GAMMA]:
+        limits += [({ALPHA: 1, GAMMA: 1}, 0), ({ALPHA: -1}, 1)]
+    if free[ETA]:
+        limits += [({ETA: 1}, -1 / 500), ({ETA: -1}, 1 / 2.05)]
+    if free[PHI]:
+        limits += [({PHI: 1}, 0.99), ({PHI: -1}, 0.99)]
+    rows = [[row.get(i, 0) * free[i] for i in range(SIZE)] + [bound] for row, bound in limits]
+    return np.array(rows, dtype=float)
+
+
+@dataclass(frozen=True)
+class Garch(Volatility):
+    """h[t+1] = omega + (alpha + gamma * (e[t] < 0)) * e[t]**2 + beta * h[t], gamma 0 if symmetric.
+
+    The mean is estimated with the variance. Each window starts from arch's backcast, or from its
+    own mean square with `start="sample"`.
+    """
+
+    window: int = 1250
+    asymmetric: bool = False
+    start: Literal["backcast", "sample"] = "backcast"
+    fits_degrees: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        require_window(self.window, 50)
+
+    def free(self, request: Request) -> BoolArray:
+        free = np.ones(SIZE, dtype=bool)
+        free[[GAMMA, ETA]] = self.asymmetric, request.student
+        free[[MU, PHI]] = request.mean != "zero", request.mean == "ar1"
+        return free
+
+    def fit_sum(self, values: FloatArray, weights: FloatArray, request: Request) -> Filtered:
+        """Fit the sum of the columns of `values`, with each day's weights applied to its window."""
+        series, free, flat = (
+            np.array(values.T, order="C"),
+            self.free(request),
+            self.start == "sample",
+        )
+        work = kernels.work_arrays(self.window)
+        results = kernels.rolling_fits(
+            series,
+            np.array(weights, order="C"),
+            work,
+            free,
+            flat,
+            parameter_limits(free),
+            kernels.MAX_STEPS,
+        )
+        theta = {name: results[:, column] for name, column in _NAMES.items()}
+        variance = results[:, kernels.VARIANCE]
+        degrees = 1 / results[:, ETA] if request.student else None
+        parameters = {name: theta[name] for name, column in _NAMES.items() if free[column]}
+        days = np.minimum(np.arange(request.first, len(values)) + 1.0, self.window)
+        return Filtered(
+            mean=results[:, kernels.MEAN],
+            scale=np.sqrt(variance),
+            dynamics=Dynamics(
+                floor=theta["omega"] / np.where(variance > 0, variance, np.inf),
+                rise=np.maximum(theta["alpha"], 0),
+                fall=np.maximum(theta["alpha"] + theta["gamma"], 0),
+                decay=np.maximum(theta["beta"], 0),
+                drift=theta["mu"],
+                memory=theta["phi"],
+            ),
+            residuals=partial(kernels.rolling_residuals, series[0], results, work, free, flat),
+            degrees=degrees,
+            estimates=[
+                Estimates(
+                    parameters if degrees is None else {**parameters, "nu": degrees},
+                    results[:, kernels.LOG_LIKELIHOOD],
+                    results[:, kernels.CONVERGED] > 0,
+                    days - free[PHI],
+                )
+            ],
+        )
+
+    def filter(self, moves: Moves, request: Request) -> list[Filtered]:
+        ones = np.ones((len(moves.values) - request.first, 1))
+        return [self.fit_sum(column[:, None], ones, request) for column in moves.values.T]

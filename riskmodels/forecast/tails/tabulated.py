@@ -1,0 +1,64 @@
+"""A distribution known by its quantiles, and the points from which such ones are simulated."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.fft import idct
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+
+from riskmodels.arrays import FloatArray
+from riskmodels.forecast.tails.base import Risk
+
+# Quantiles are kept at even steps of the normal score, between which they are nearly straight.
+SCORES = np.linspace(-6, 6, 241)
+PROBABILITIES = ndtr(SCORES)
+_STEP = SCORES[1] - SCORES[0]
+
+
+@lru_cache(maxsize=4)
+def normal_scores(days: int, paths: int) -> FloatArray:
+    """Normal draws by day and path: always the same Sobol points, each beside its mirror image."""
+    half = ndtri(qmc.Sobol(days, rng=np.random.default_rng(0)).random(paths // 2).T + 2.0**-31)
+    # Turned so that the first coordinate, which is the most even, is the sum over the days.
+    half = idct(half, axis=0, norm="ortho")
+    return np.concatenate([half, -half], axis=1)
+
+
+def tabulate(sample: FloatArray) -> FloatArray:
+    table: FloatArray = np.interp(
+        PROBABILITIES * len(sample) - 0.5, np.arange(len(sample)), np.sort(sample)
+    )
+    return table
+
+
+def _lower_tail(quantiles: FloatArray, chance: float) -> tuple[FloatArray, FloatArray]:
+    """The quantile and the mean below it, exactly, for quantiles straight between the scores."""
+    score = ndtri(chance)
+    count = int(np.clip(np.searchsorted(SCORES, score), 1, len(SCORES) - 1))
+    edges = np.append(SCORES[:count], score)
+    slopes = np.diff(quantiles[:, : count + 1], axis=1) / _STEP
+    mass = np.diff(ndtr(edges))
+    moment = -np.diff(np.exp(-(edges**2) / 2)) / np.sqrt(2 * np.pi) - edges[:-1] * mass
+    mean = (quantiles[:, :count] * mass + slopes * moment).sum(axis=1) / mass.sum()
+    return quantiles[:, count - 1] + slopes[:, -1] * (score - SCORES[count - 1]), mean
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    quantiles: FloatArray
+    """By day and score; a single row serves every day."""
+
+    def risk(self, chance: float) -> Risk:
+        long, short = (_lower_tail(q, chance) for q in (self.quantiles, -self.quantiles[:, ::-1]))
+        return Risk(-long[0], -short[0], -long[1], -short[1])
+
+    def cdf(self, shocks: FloatArray) -> FloatArray:
+        table = np.broadcast_to(self.quantiles, (len(shocks), len(SCORES)))
+        above = np.clip((table <= shocks[:, None]).sum(axis=1), 1, len(SCORES) - 1)
+        rows = np.arange(len(shocks))
+        low, high = table[rows, above - 1], table[rows, above]
+        share = np.clip((shocks - low) / np.where(high > low, high - low, np.inf), 0, 1)
+        chances: FloatArray = ndtr(SCORES[above - 1] + share * _STEP)
+        return chances

@@ -1,0 +1,18 @@
+"""Compile the kernels that the default models use, or load them from numba's cache."""
+
+import numpy as np
+
+from riskmodels.forecast.models import MODELS
+from riskmodels.forecast.prediction import Prediction
+from riskmodels.series.moves import Moves
+
+
+def warm_up() -> None:
+    moves = Moves(np.random.default_rng(0).normal(size=(60, 1)))
+    model = MODELS["fhs-100"]
+    [filtered] = model.volatility.filter(moves, model.request(first=58))
+    Prediction.of(filtered, model.tail, horizon_days=2)
+
+
+if __name__ == "__main__":
+    warm_up()

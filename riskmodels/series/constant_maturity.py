@@ -1,0 +1,22 @@
+"""Series that stay a fixed time from expiry (Sumawong 2014, section 3.5.2)."""
+
+import numpy as np
+
+from riskmodels.arrays import FloatArray
+
+
+def at_maturity(values: FloatArray, days_left: FloatArray, days: float) -> FloatArray:
+    """For each row, interpolate between the two contracts whose `days_left` straddle `days`.
+
+    A contract with NaN for its days is not used. Beyond either end of the curve, the last is held.
+    """
+    below = np.where(days_left <= days, days_left, -np.inf)
+    above = np.where(days_left >= days, days_left, np.inf)
+    near, far = below.argmax(axis=1), above.argmin(axis=1)
+    near = np.where(np.isfinite(below.max(axis=1)), near, far)
+    far = np.where(np.isfinite(above.min(axis=1)), far, near)
+    rows = np.arange(len(values))
+    start, span = days_left[rows, near], days_left[rows, far] - days_left[rows, near]
+    share = (days - start) / np.where(span > 0, span, np.inf)
+    mixed: FloatArray = values[rows, near] + share * (values[rows, far] - values[rows, near])
+    return mixed

@@ -1,0 +1,84 @@
+"""One product's series, forecasts and their assessment, under the run's settings."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from riskmodels.backtest.record import Record
+from riskmodels.backtest.selection import Comparison, compare
+from riskmodels.backtest.table import backtest_table, score_table
+from riskmodels.forecast.fitting import Fit, Level, NearbyForecasts, run_fit
+from riskmodels.forecast.forecasts import Forecasts
+from riskmodels.series.curve import Curve, build_curve
+from riskmodels.series.history import History, build_history
+from riskmodels.series.moves import Basis
+from riskmodels.series.outcomes import Outcomes, nearby_outcomes
+from tasks.errors import DataError
+from tasks.settings.schema import Settings
+
+
+@dataclass(frozen=True)
+class Series:
+    curve: Curve
+    changes: History
+    """Of price changes. Every contract that it can forecast must have a margin."""
+    history: History
+    """On the basis that the settings choose."""
+    outcomes: dict[int, Outcomes]
+
+
+def curve_and_history(settings: Settings, code: str, prices: pd.DataFrame) -> tuple[Curve, History]:
+    curve = build_curve(
+        settings.all_products[code], prices, settings.forecast.nearbys, settings.roll
+    )
+    return curve, _history(settings, curve, "pnl")
+
+
+def _history(settings: Settings, curve: Curve, basis: Basis) -> History:
+    forecast, stale_days = settings.forecast, settings.checks.stale_days
+    return build_history(
+        curve, forecast.min_history_days, stale_days, forecast.excluded_dates, basis
+    )
+
+
+def build_series(settings: Settings, code: str, prices: pd.DataFrame) -> Series:
+    curve, changes = curve_and_history(settings, code, prices)
+    basis = settings.series.basis
+    history = changes if basis == "pnl" else _history(settings, curve, basis)
+    horizons = sorted({level.horizon_days for level in settings.levels})
+    return Series(
+        curve, changes, history, {days: nearby_outcomes(curve, days) for days in horizons}
+    )
+
+
+def fit_models(series: Series, fit: Fit, levels: list[Level]) -> list[NearbyForecasts]:
+    outcomes = {days: outcome.pnl for days, outcome in series.outcomes.items()}
+    try:
+        return run_fit(series.history, fit, levels, outcomes)
+    except OSError:
+        raise
+    except Exception as error:
+        # A user's own model can raise anything, and should be named when it does.
+        raise DataError(
+            f"Model {', '.join(fit.models)} failed on {series.curve.product.code}"
+            f" ({type(error).__name__}: {error}). --verbose shows the traceback."
+        ) from error
+
+
+def _record(series: Series, forecasts: Forecasts, level: Level) -> Record:
+    values = forecasts.values[:, forecasts.levels.index(level)]
+    outcomes = series.outcomes[level.horizon_days]
+    return Record(forecasts.models, *level, series.curve.dates, outcomes, values)
+
+
+def backtest(series: Series, forecasts: Forecasts) -> dict[str, pd.DataFrame]:
+    records = [_record(series, forecasts, level) for level in forecasts.levels]
+    return {
+        "backtests": pd.concat(map(backtest_table, records), ignore_index=True),
+        "scores": pd.concat(map(score_table, records), ignore_index=True),
+    }
+
+
+def select_models(settings: Settings, series: Series, forecasts: Forecasts) -> Comparison:
+    record = _record(series, forecasts, settings.selection_level)
+    return compare(record, settings.selection, settings.default_model)

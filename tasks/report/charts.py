@@ -1,0 +1,100 @@
+"""The numbers behind a product's charts, packed small."""
+
+import base64
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from riskmodels.arrays import FloatArray
+from riskmodels.margin.table import SIDES
+from riskmodels.series.diagnostics import FEWEST_MOVES, autocorrelations
+
+ROLLING_POINTS = 220
+_QQ_ENDS, _QQ_MIDDLE = 25, 60
+
+
+def _packed(values: Any, dtype: str = "<f4") -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
+
+
+def _days(dates: Any) -> str:
+    return _packed(np.asarray(dates).astype("datetime64[D]").astype(np.int64), "<i4")
+
+
+def coverage_charts(coverage: pd.DataFrame) -> dict[int, dict[str, Any]]:
+    """By nearby. Breaches are listed, not found again in the page from rounded numbers."""
+    return {
+        int(nearby): {
+            "days": _days(rows["date"]),
+            "pnl": _packed(rows["pnl"]),
+            **{side: _packed(rows[f"margin_{side}"]) for side in SIDES},
+            "breaches": np.flatnonzero(rows["breach"] != "none").tolist(),
+            "contracts": rows["contract"][rows["breach"] != "none"].tolist(),
+        }
+        for nearby, rows in coverage.groupby("nearby")
+    }
+
+
+def rolling_charts(rolling: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """By model: the statistic by nearby, on evenly spaced days that end with the last."""
+    dates = rolling["date"].unique()
+    shown = rolling[rolling["date"].isin(dates[:: -(len(dates) // ROLLING_POINTS + 1)])]
+    charts = {}
+    for model, rows in shown.groupby("model"):
+        grid = rows.pivot(index="nearby", columns="date", values="conditional")
+        rows_by_nearby = [_packed(row) for row in grid.to_numpy()]
+        charts[model] = {
+            "days": _days(grid.columns),
+            "nearbys": grid.index.tolist(),
+            "rows": rows_by_nearby,
+        }
+    return charts
+
+
+def term_structure(forecasts: pd.DataFrame, today: pd.DataFrame) -> dict[str, Any]:
+    """The last close's VaRs by model, at the margin's level, and the margins."""
+
+    def lines(rows: pd.DataFrame, prefix: str) -> dict[str, Any]:
+        return {
+            "nearbys": rows["nearby"].tolist(),
+            **{side: _packed(rows[f"{prefix}_{side}"]) for side in SIDES},
+        }
+
+    level = today[["horizon_days", "confidence"]].drop_duplicates()
+    latest = forecasts[forecasts["as_of"] == forecasts["as_of"].max()].merge(level)
+    models = {model: lines(rows, "var") for model, rows in latest.groupby("model")}
+    return {"models": models, "margin": lines(today, "margin"), "chosen": today["model"].iloc[0]}
+
+
+def _shape(moves: FloatArray) -> dict[str, str]:
+    """Quantiles against the normal's, with every point of the far tails; and autocorrelations."""
+    count, ends = len(moves), np.arange(_QQ_ENDS) % len(moves)
+    middle = np.linspace(0, count - 1, _QQ_MIDDLE).astype(int)
+    places = np.unique([*ends, *middle, *(count - 1 - ends)])
+    standard = np.sort(moves - moves.mean()) / (moves.std() or 1.0)
+    return {
+        "normal": _packed(ndtri((places + 0.5) / count)),
+        "sample": _packed(standard[places]),
+        "levels": _packed(autocorrelations(moves)),
+        "squares": _packed(autocorrelations(moves**2)),
+    }
+
+
+def shape_charts(series: pd.DataFrame, one_day: pd.DataFrame) -> dict[int, dict[str, Any]]:
+    """By nearby: the P&L as it was, and over the size of the VaR that `one_day` forecast for it."""
+    size = one_day.assign(
+        date=one_day["effective"], size=one_day["var_long"] + one_day["var_short"]
+    )
+    size = size.drop_duplicates(["date", "contract"], keep="last")[["date", "contract", "size"]]
+    charts = {}
+    for nearby, rows in series.dropna(subset="pnl").merge(size, how="left").groupby("nearby"):
+        forms = {"raw": rows["pnl"], "scaled": (rows["pnl"] / rows["size"])[rows["size"] > 0]}
+        shapes = {
+            name: _shape(moves.to_numpy())
+            for name, moves in forms.items()
+            if len(moves) >= FEWEST_MOVES
+        }
+        charts[int(nearby)] = {"count": len(rows), **shapes}
+    return charts

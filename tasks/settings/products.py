@@ -1,0 +1,48 @@
+"""A table under [products]."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, StringConstraints
+
+from riskmodels.contracts.calendars import CALENDARS, calendar_names
+from riskmodels.contracts.expiry import DaysBefore
+from riskmodels.contracts.products import MONTH_CODES, PRODUCTS, Product
+from tasks.settings.section import Section, known
+
+BuiltIn = Annotated[str, AfterValidator(lambda code: known(code, "product", list(PRODUCTS)))]
+CalendarName = Annotated[
+    str, AfterValidator(lambda name: known(name, "calendar", calendar_names(), list(CALENDARS)))
+]
+Month = Annotated[str, StringConstraints(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
+
+
+class ProductSettings(Section):
+    """Whatever is left out comes from the product named in `like`, or the built-in of this code."""
+
+    like: BuiltIn | None = None
+    name: str | None = None
+    lot_size: float | None = Field(default=None, gt=0, strict=True)
+    unit: str | None = None
+    currency: str | None = None
+    price_scale: float | None = Field(default=None, gt=0, strict=True)
+    months: Annotated[str, StringConstraints(pattern=f"^[{MONTH_CODES}]+$")] | None = None
+    calendar: CalendarName | None = None
+    holidays: tuple[date, ...] | None = None
+    expiry: DaysBefore | None = None
+    expiry_calendar: CalendarName | None = None
+    expiries: dict[Month, date] = Field(default={})
+    spot: bool | None = None
+
+    def product(self, code: str) -> Product:
+        if self.like:
+            base = replace(PRODUCTS[self.like], code=code, name=code)
+        elif code.upper() in PRODUCTS:
+            base = PRODUCTS[code.upper()]
+        elif self.lot_size is None and not self.spot:
+            raise ValueError(f"{code} needs a lot_size, or a built-in product that it is like")
+        else:
+            base = Product(code, code, lot_size=1)
+        given = {name: value for name, value in self if value is not None and name != "like"}
+        return replace(base, **{**given, "expiries": {**base.expiries, **self.expiries}})

@@ -1,0 +1,26 @@
+"""What all tables of settings share."""
+
+from difflib import get_close_matches
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def suggestion(word: str, choices: list[str], listed: list[str] | None = None) -> str:
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = get_close_matches(word.lower(), by_lower_case, n=1)
+    if close:
+        return f"Did you mean {by_lower_case[close[0]]!r}?"
+    return f"Choose from {', '.join(listed or choices)}."
+
+
+def known(
+    word: str, kind: str, choices: list[str], listed: list[str] | None = None, place: str = ""
+) -> str:
+    if word not in choices:
+        message = f"there is no {kind} {word!r}. {suggestion(word, choices, listed)}"
+        raise ValueError(f"{place}: {message}" if place else message)
+    return word

@@ -1,0 +1,88 @@
+"""Write a product's tables to the store, where nothing sees them until a version names them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from expectations.findings import Finding
+from riskmodels.backtest.selection import Comparison
+from riskmodels.forecast.forecasts import Forecasts, forecast_table
+from riskmodels.margin.coverage import coverage_table
+from riskmodels.margin.table import HELD, hold_margins
+from riskmodels.series.curve import Curve, series_table
+from tasks.run import Run
+from tasks.store.manifest import Manifest, Part, ProductState
+from tasks.store.tables import write_table
+from tasks.validation import ProductPrices
+
+
+@dataclass(frozen=True)
+class Staged:
+    state: ProductState
+    tables: dict[str, list[Part]]
+
+
+@dataclass(frozen=True)
+class Update:
+    """What came of computing one product. Nothing is staged if its outputs failed a check."""
+
+    code: str
+    findings: list[Finding]
+    staged: Staged | None = None
+
+
+def _last_close(margins: pd.DataFrame) -> str:
+    return f"{margins['as_of'].max():%Y-%m-%d}"
+
+
+def stage_product(
+    run: Run,
+    source: ProductPrices,
+    curve: Curve,
+    forecasts: Forecasts,
+    comparison: Comparison,
+    tables: dict[str, pd.DataFrame],
+) -> Staged:
+    """Write `tables`, which include `margins`, and the tables that follow from the rest."""
+    product, margins = curve.product, tables["margins"]
+    tables = {
+        "ledger": source.ledger,
+        "prices": source.prices,
+        "series": series_table(curve),
+        "forecasts": forecast_table(curve, forecasts),
+        "fits": forecasts.fits,
+        "champions": comparison.champions,
+        "league": comparison.league,
+        "rolling_backtests": comparison.rolling,
+        "coverage": coverage_table(curve, margins),
+        **tables,
+    }
+    state = ProductState(
+        as_of=_last_close(margins),
+        held=bool(margins["reason"].iloc[-1] == HELD),
+        fingerprint=source.fingerprint,
+        name=product.name,
+        unit=product.unit,
+        currency=product.currency,
+        lot_size=product.lot_size,
+        price_scale=product.price_scale,
+    )
+    store = run.workspace.store
+    return Staged(
+        state, {n: write_table(store, n, rows, product.code) for n, rows in tables.items()}
+    )
+
+
+def as_published(parent: Manifest, code: str) -> Staged:
+    tables = {n: [p for p in parts if p.product == code] for n, parts in parent.tables.items()}
+    return Staged(parent.products[code], tables)
+
+
+def stage_hold(run: Run, code: str, published: Staged, as_of: str) -> Staged:
+    """The product as it was published, with its last margins repeated at `as_of`."""
+    margins, prices = run.published("margins", code), run.published("prices", code)
+    margins = hold_margins(run.settings.all_products[code], margins, prices, np.datetime64(as_of))
+    parts = write_table(run.workspace.store, "margins", margins, code)
+    state = replace(published.state, as_of=_last_close(margins), held=True)
+    return Staged(state, {**published.tables, "margins": parts})

@@ -1,0 +1,123 @@
+import numpy as np
+import pandas as pd
+
+from tests.flows.conftest import DATED, day
+from tests.markets import market, shocked
+
+
+def front(desk, date="2020-06-26"):
+    return desk.table("series", "--product", "CL", "--start", date, "--end", date)["settle"][0]
+
+
+def test_a_correction_restates_forecasts_but_not_margins_that_were_in_force(live, prices):
+    first = live.table("margins")
+    done = live.run(
+        shocked(
+            prices.query("product == 'CL' and '2020-06-24' <= date <= '2020-06-26'"), "2020", 30
+        )
+    )
+    assert "is corrected from" in done.err
+    second = live.table("margins")
+    changed = second[second["margin_long"] != first["margin_long"]]
+    assert set(zip(changed["product"], changed["as_of"], strict=True)) == {("CL", "2020-06-26")}
+    restated = live.table("forecasts").compare(live.table("forecasts", "--version", 1)).index
+    assert live.table("forecasts")["as_of"][restated].min() == "2020-06-24"
+    pd.testing.assert_frame_equal(live.table("margins", "--version", 1), first)
+
+
+def test_a_file_that_is_changed_back_is_taken_in_again(live, prices):
+    history = prices[prices["date"] <= "2020-06-26"]
+    live.run(shocked(history, "2020-06-26", 30), name="history.csv")
+    live.run(history, name="history.csv")
+    assert live("versions").table["version"].tolist() == [1, 2, 3]
+    pd.testing.assert_frame_equal(live.table("margins"), live.table("margins", "--version", 1))
+
+
+def test_a_failing_product_is_held_while_the_others_publish(live, desk, prices):
+    monday = day(prices, "2020-06-29")
+    done = live.run(pd.concat([monday, monday[-1:].assign(settle=1.0)]), status=1)
+    assert "two settlements" in done.err and "CL is held" in done.err
+    today = done.table.set_index("product")
+    friday = live.table("margins", "--product", "CL", "--version", 1)[-10:]
+    assert set(today["as_of"]) == {"2020-06-29"}
+    assert today["reason"].str.startswith("held").tolist() == [False] * 10 + [True] * 10
+    assert (
+        today["margin_long_per_lot"]["CL"].tolist()
+        == friday["margin_long_per_lot"].round(2).tolist()
+    )
+    assert live("versions").table["held"].fillna("").tolist() == ["", "CL"]
+
+    # It stays held, with no new version, until its prices are mended.
+    assert live("run").status == live("run", live.home / "prices.csv").status == 1
+    live.run(monday, name="mended.csv")
+    desk.light().run(prices, "--as-of", "2020-06-29")
+    assert live("versions").table["held"].fillna("").tolist() == ["", "CL", ""]
+    pd.testing.assert_frame_equal(live.table("margins"), desk.table("margins"))
+
+
+def test_daily_files_in_the_inbox_give_what_one_run_gives(live, desk, prices):
+    live.file(day(prices, "2020-06-29"), "inbox/monday.csv")
+    day(prices, "2020-06-30").to_parquet(live.home / "inbox" / "tuesday.parquet")
+    live.file("junk", "inbox/.DS_Store")
+    assert live("run", "--as-of", "2020-06-29").status == 0
+    (live.home / "inbox" / "tuesday.parquet").unlink()
+    assert live("run").status == 0
+    desk.light().run(prices)
+    assert live("versions").table["as_of"].tolist() == ["2020-06-26", "2020-06-29", "2020-06-30"]
+    for name in [*DATED, "backtests"]:
+        pd.testing.assert_frame_equal(live.table(name), desk.table(name), check_exact=True)
+
+
+def test_a_mended_file_does_not_undo_a_correction_made_since(live, prices):
+    history, right = prices[prices["date"] <= "2020-06-26"], front(live)
+    friday = day(prices, "2020-06-26").query("product == 'CL'")
+    live.run(shocked(friday, "2020", 5), name="fix.csv")
+    live.run(history.assign(settle=history["settle"] + (history.index == 0)), name="history.csv")
+    assert front(live) == right + 5
+    # Under a new name, the first prices are a new statement.
+    live.run(history, name="again.csv")
+    assert front(live) == right
+
+
+def test_a_misdated_close_is_withdrawn_by_empty_prices(live, prices):
+    before = live.table("margins")
+    misdated = day(prices, "2020-06-29").query("product == 'CL'").assign(date="2020-07-09")
+    live.run(misdated)
+    assert "is withdrawn" in live.run(misdated.assign(settle=np.nan)).err
+    assert live("versions").table["as_of"].tolist() == ["2020-06-26", "2020-07-09", "2020-06-26"]
+    pd.testing.assert_frame_equal(live.table("margins"), before)
+
+
+def test_a_bad_row_beyond_as_of_can_still_be_mended(live, prices):
+    later = prices.query("product == 'CL' and date > '2020-06-26'").to_csv(index=False)
+    live.run(later + "2020-07-01,CL,2020-0", "--as-of", "2020-06-29")
+    assert live("run").status == 1
+    live.file(later)
+    assert live("run").table["as_of"].max() == "2020-06-30"
+
+
+def test_a_hold_moves_on_with_the_others_and_keeps_its_cause(live, prices):
+    live.file(day(prices, "2020-06-29").query("product == 'BRN'"), "inbox/ice/settles.csv")
+    nameless = (
+        day(prices, "2020-06-29").query("product == 'CL'").to_csv(index=False)
+        + "2020-06-29,,2020-09,1\n"
+    )
+    bad = live.file(nameless, "inbox/cme/settles.csv")
+    assert "cme/settles.csv, line 14" in live("run").err
+    bad.unlink()
+    done = live.run(day(prices, "2020-06-30").query("product == 'BRN'"), status=1)
+    assert "cme/settles.csv, line 14" in done.err
+    assert set(done.table["as_of"]) == {"2020-06-30"}
+    assert done.table["reason"].str.startswith("held").tolist() == [False] * 10 + [True] * 10
+
+
+def test_a_correction_keeps_a_stated_expiry_and_a_product_can_be_retired(prefect, desk):
+    prices = market(end="2020-06-19").assign(product="X")
+    stated = np.where(
+        (prices["contract"] == "2020-07") & (prices["date"] == "2020-06-19"), "2020-06-19", ""
+    )
+    desk.light("products.X.like = 'CL'").run(prices.assign(expiry=stated))
+    done = desk.run(shocked(day(prices, "2020-06-19"), "2020", 1), name="fix.csv")
+    assert done.table["contract"][0] == "2020-08"
+    done = desk.light()("run")
+    assert done.status == 0 and "X is no longer defined" in done.err
