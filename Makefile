@@ -40,5 +40,5 @@ $(BIN)/uv:
 $(READY): pyproject.toml requirements.txt | $(BIN)/uv
 	@echo "Installing the pinned packages; this takes a minute or two" >&2
 	@$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
-	@$(BIN)/python -m riskmodels.forecast.warm_up
+	@$(BIN)/python -m flows.prepare
 	@touch $@

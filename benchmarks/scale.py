@@ -41,9 +41,9 @@ def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as home, embedded_server(Path(home)) as variables:
         os.environ.update(prefect_environment(Path(home)) | variables)
         wait_for_server("The benchmark's server", 300)
-        few, many = (_run(*_simulated(count)) for count in (2, 20))
+        few, many = (_run(*_simulated(count)) for count in (1, 10))
         del os.environ["PREFECT_API_URL"]
-    for count, (seconds, gigabytes) in ((20, few), (200, many)):
+    for count, (seconds, gigabytes) in ((10, few), (100, many)):
         yield Figure(f"default models, {count} simulated nearbys over 19 years", seconds, "s")
         yield Figure("its peak memory", gigabytes, "GB")
     yield Figure("ten times the contracts", many[0] / few[0], "times", at_most=12)

@@ -118,6 +118,8 @@ def _explain(error: Exception) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(argv, argparse.Namespace(home=None, verbose=False))
     _show_progress(options.verbose)
+    # The cores are shared out among fits; a pool of BLAS threads would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Leave through the exit handlers, which stop the embedded server.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

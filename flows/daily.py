@@ -40,22 +40,21 @@ def _update(run: Run, product: ProductPrices) -> Update:
     series = steps.build_series(settings, product.code, product.prices)
     curve, fits = series.curve, plan_fits(series.history, models)
     fitting = [steps.fit.submit(series, fit, settings.levels) for fit in fits]
-    diagnostics = steps.diagnose.submit(curve, settings.series.basis)
     task = f"{product.code}: fitting {len(models)} model(s) on {len(curve.dates):,} days"
     results = (part for future in counted(fitting, task) for part in future.result())
     forecasts = gather_forecasts(curve, list(models), settings.levels, results)
 
     log.info("%s: backtesting, selecting and setting margins", product.code)
-    backtests = steps.backtest.submit(series, forecasts)
+    # These hold the GIL, so on threads they would only slow each other.
+    tables = steps.backtest(series, forecasts)
+    tables["diagnostics"] = steps.diagnose(curve, settings.series.basis)
     comparison = steps.select(settings, series, forecasts)
-    margins = steps.set_margins(run, series, forecasts, comparison.champions)
-    findings = steps.check_outputs(run, series, forecasts, margins)
-    tables = {"margins": margins, "diagnostics": diagnostics.result(), **backtests.result()}
+    tables["margins"] = steps.set_margins(run, series, forecasts, comparison.champions)
+    findings = steps.check_outputs(run, series, forecasts, tables["margins"])
     if any(found.critical for found in findings):
         return Update(product.code, findings)
-    return Update(
-        product.code, findings, steps.stage(run, product, curve, forecasts, comparison, tables)
-    )
+    staged = steps.stage(run, product, curve, forecasts, comparison, tables)
+    return Update(product.code, findings, staged)
 
 
 @flow(name="daily-margins", persist_result=False, task_runner=ThreadPoolTaskRunner(os.cpu_count()))

@@ -6,13 +6,23 @@ folder is Prefect's home.
 """
 
 import os
+import shutil
 import socket
 import sys
 import time
+from importlib.metadata import version
 from pathlib import Path
 from threading import Thread
 
+from flows.loading import lasting_objects
+
+DATABASE = "prefect.db"
 SHUTDOWN_SECONDS = 10
+
+
+def blank_database() -> Path:
+    """Where `flows.prepare` leaves a database that Prefect's migrations have already run on."""
+    return Path(sys.prefix, "share", "marginflow", f"prefect-{version('prefect')}.db")
 
 
 def main() -> None:
@@ -22,15 +32,18 @@ def main() -> None:
 
     # A first start that was cut short leaves a database half made, with no runs in it.
     begun = Path("creating-database")
-    for path in Path().glob("prefect.db*") if begun.exists() else ():
+    for path in Path().glob(f"{DATABASE}*") if begun.exists() else ():
         path.unlink()
-    if not Path("prefect.db").exists():
+    if not Path(DATABASE).exists():
         begun.touch()
+        if blank_database().exists():
+            shutil.copyfile(blank_database(), DATABASE)
 
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with lasting_objects():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=True, final=True)
+        app = create_app(ephemeral=True, final=True)
     config = uvicorn.Config(
         app, log_level="error", lifespan="on", timeout_graceful_shutdown=SHUTDOWN_SECONDS
     )

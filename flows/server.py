@@ -13,11 +13,19 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from flows.embedded import SHUTDOWN_SECONDS
+from flows.loading import lasting_objects
 from tasks.errors import DataError
 from tasks.progress import log
 from tasks.workspace import Workspace
 
 _START_SECONDS = 300
+_SLOW_TO_LOAD = (
+    "flows.daily",
+    "great_expectations",
+    "arch.bootstrap",
+    "arch.unitroot",
+    "statsmodels.stats.diagnostic",
+)
 
 
 def prefect_environment(home: Path, verbose: bool = False) -> dict[str, str]:
@@ -120,13 +128,15 @@ def prefect_server(workspace: Workspace, verbose: bool) -> Iterator[Callable[[],
         os.environ.update(prefect_environment(home, verbose))
 
         def get_ready() -> None:
+            if "flows.daily" not in sys.modules:
+                with lasting_objects():
+                    for module in _SLOW_TO_LOAD:
+                        import_module(module)
             from prefect.events.worker import EventsWorker
             from prefect.logging.handlers import APILogWorker
 
             from riskmodels.forecast.warm_up import warm_up
 
-            for module in ("flows.daily", "great_expectations", "arch.unitroot", "arch.bootstrap"):
-                import_module(module)
             warm_up()
             wait_for_server(name, patience)
             # Task runs and logs reach the server in the background; it must outlast them.

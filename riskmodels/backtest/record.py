@@ -38,7 +38,7 @@ class Record:
 
     def evidence(self, model: int, rank: int, closes: IntArray, side: str) -> Evidence:
         pnl, forecasts = self.outcomes.pnl[closes, rank], self.forecasts[model, :, :, rank]
-        return Evidence(side, self.chance, pnl, forecasts[:, closes])
+        return Evidence(side, self.chance, pnl, forecasts.take(closes, axis=1))
 
     def ended(self, rank: int, closes: IntArray) -> DateArray:
         ends: DateArray = self.dates[self.outcomes.end[closes, rank]]

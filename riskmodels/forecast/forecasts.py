@@ -104,4 +104,5 @@ def forecast_table(curve: Curve, forecasts: Forecasts) -> pd.DataFrame:
         },
         "fallback": forecasts.fallback[model, close, rank],
     }
-    return keys.take(key_row[close, rank]).reset_index(drop=True).assign(**columns)
+    rows = keys.take(key_row[close, rank]).reset_index(drop=True)
+    return pd.DataFrame({**rows, **columns}, copy=False)

@@ -4,6 +4,7 @@ import numpy as np
 
 from riskmodels.forecast.models import MODELS
 from riskmodels.forecast.prediction import Prediction
+from riskmodels.forecast.tails.parametric import Normal
 from riskmodels.series.moves import Moves
 
 
@@ -11,8 +12,5 @@ def warm_up() -> None:
     moves = Moves(np.random.default_rng(0).normal(size=(60, 1)))
     model = MODELS["fhs-100"]
     [filtered] = model.volatility.filter(moves, model.request(first=58))
-    Prediction.of(filtered, model.tail, horizon_days=2)
-
-
-if __name__ == "__main__":
-    warm_up()
+    for tail in (model.tail, Normal()):
+        Prediction.of(filtered, tail, horizon_days=2)

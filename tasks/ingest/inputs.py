@@ -113,8 +113,10 @@ def gather_inputs(run: Run, files: Iterable[Path]) -> Inputs:
             ingest=how.model_dump(),
             simulated=bool(rows["simulated"].any()),
         )
-        said = _said_before(run, path, rows, digest, inputs.stored)
-        inputs.rows.append(rows[~said & ~later].assign(source=len(inputs.new)))
+        passed_over = (
+            later | _said_before(run, path, rows, digest, inputs.stored) if last else later
+        )
+        inputs.rows.append(rows[~passed_over].assign(source=len(inputs.new)))
         inputs.new.append(record)
         inputs.raw[digest] = raw
     return inputs

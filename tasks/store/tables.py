@@ -28,16 +28,17 @@ def to_arrow(name: str, frame: "pd.DataFrame", product: str | None = None) -> pa
     return pa.table(columns, schema=schema).combine_chunks()
 
 
-def _periods(name: str, table: pa.Table) -> list[pa.Table]:
-    """Past years whole and the last year by month, so that a new day rewrites one small file."""
+def _periods(name: str, frame: "pd.DataFrame") -> list["pd.DataFrame"]:
+    """Past years in fives and the last year by month, so that a new day rewrites one small file."""
     column = date_column(name)
-    if column is None or len(table) == 0:
-        return [table]
-    months = table[column].to_numpy().astype("datetime64[M]")
-    years = months.astype("datetime64[Y]")
-    periods = np.where(years == years.max(), months, years)
-    edges = [0, *np.flatnonzero(periods[1:] != periods[:-1]) + 1, len(table)]
-    return [table[start:end] for start, end in pairwise(edges)]
+    if column is None or frame.empty:
+        return [frame]
+    days = frame[column].to_numpy()
+    year = days[-1].astype("datetime64[Y]")
+    fives = np.arange(days[0].astype("datetime64[Y]").astype(int) // 5 * 5, year.astype(int), 5)
+    starts = [*fives.astype("datetime64[Y]"), *np.arange(year, year + 1, dtype="datetime64[M]")]
+    edges = np.unique([*np.searchsorted(days, np.array(starts, dtype=days.dtype)), len(days)])
+    return [frame.iloc[start:end] for start, end in pairwise(edges)]
 
 
 def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | None) -> list[Part]:
@@ -45,7 +46,8 @@ def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | N
 
     Periods that have not changed land on the files already there."""
     parts = []
-    for period in _periods(name, to_arrow(name, frame, product)):
+    for rows in _periods(name, frame):
+        period = to_arrow(name, rows, product)
         buffer = pa.BufferOutputStream()
         labels = [field.name for field in period.schema if field.type != pa.float64()]
         pq.write_table(period, buffer, compression="zstd", use_dictionary=labels)

@@ -11,7 +11,8 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from riskmodels.arrays import FloatArray
+from riskmodels.arrays import FloatArray, IntArray
+from riskmodels.compiling import kernel
 from riskmodels.forecast.filters.base import Dynamics, Numbers
 from riskmodels.forecast.tails.tabulated import (
     PROBABILITIES,
@@ -25,6 +26,7 @@ PATHS = 2**16
 # Of a shock's weight in the variance, the share of it that is for falls, the persistence, and one
 # over the degrees of freedom.
 _STEPS = np.array([0.06, 0.5, 0.1, 1 / 24])
+_CORNERS = np.array(list(product((0, 1), repeat=len(_STEPS))))
 
 
 @lru_cache(maxsize=12)
@@ -48,6 +50,17 @@ def _shape(days: int, point: tuple[int, ...]) -> FloatArray:
     return table if lean else (table - table[::-1]) / 2
 
 
+@kernel
+def _mix(shapes: FloatArray, which: IntArray, shares: FloatArray) -> FloatArray:
+    table = np.zeros((len(which), shapes.shape[1]))
+    for day in range(len(which)):
+        for corner in range(which.shape[1]):
+            row, shape, share = table[day], shapes[which[day, corner]], shares[day, corner]
+            for i in range(len(row) if share > 0 else 0):
+                row[i] += share * shape[i]
+    return table
+
+
 def simulated_shocks(dynamics: Dynamics, degrees: Numbers, days: int) -> Tabulated:
     floor, rise, fall, decay, _, _ = dynamics
     weight = (rise + fall) / 2
@@ -60,12 +73,9 @@ def simulated_shocks(dynamics: Dynamics, degrees: Numbers, days: int) -> Tabulat
     )
     place = np.round(np.column_stack(numbers) / _STEPS, 12)
     low = np.floor(place).astype(np.int64)
-    table = np.zeros((len(place), len(SCORES)))
-    for corner in product((0, 1), repeat=len(_STEPS)):
-        share = np.where(corner, place - low, 1 - (place - low)).prod(axis=1)
-        if len(rows := np.flatnonzero(share > 0)):
-            points = low[rows] + corner
-            _, seen, which = np.unique(points @ 64 ** np.arange(4), True, True)
-            shapes = np.array([_shape(days, tuple(point)) for point in points[seen].tolist()])
-            table[rows] += share[rows, None] * shapes[which]
-    return Tabulated(table)
+    shares = np.where(_CORNERS, (place - low)[:, None], 1 - (place - low)[:, None]).prod(axis=2)
+    # A corner with no share is replaced by the first, so that it is never simulated.
+    points = (low[:, None] + _CORNERS * (shares > 0)[:, :, None]).reshape(-1, len(_STEPS))
+    _, seen, which = np.unique(points @ 64 ** np.arange(len(_STEPS)), True, True)
+    shapes = np.array([_shape(days, tuple(point)) for point in points[seen].tolist()])
+    return Tabulated(_mix(shapes, which.reshape(shares.shape), shares))

@@ -56,8 +56,11 @@ class Tabulated:
 
     def cdf(self, shocks: FloatArray) -> FloatArray:
         table = np.broadcast_to(self.quantiles, (len(shocks), len(SCORES)))
-        above = np.clip((table <= shocks[:, None]).sum(axis=1), 1, len(SCORES) - 1)
-        rows = np.arange(len(shocks))
+        rows, above = np.arange(len(shocks)), np.ones(len(shocks), dtype=np.int64)
+        # Bisect every day's row at once.
+        for stride in 2 ** np.arange(len(SCORES).bit_length())[::-1]:
+            further = np.minimum(above + stride, len(SCORES) - 1)
+            above = np.where(table[rows, further - 1] <= shocks, further, above)
         low, high = table[rows, above - 1], table[rows, above]
         share = np.clip((shocks - low) / np.where(high > low, high - low, np.inf), 0, 1)
         chances: FloatArray = ndtr(SCORES[above - 1] + share * _STEP)
