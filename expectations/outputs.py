@@ -7,11 +7,10 @@ import pandas as pd
 
 from expectations.findings import Finding
 from expectations.runner import run_suite
-from riskmodels.arrays import BoolArray
 from riskmodels.forecast.forecasts import Forecasts
 from riskmodels.forecast.models import Model
-from riskmodels.forecast.tails.empirical import Empirical
 from riskmodels.series.curve import Curve
+from riskmodels.series.history import History
 
 
 def check_forecasts(curve: Curve, forecasts: Forecasts) -> list[Finding]:
@@ -29,20 +28,29 @@ def check_forecasts(curve: Curve, forecasts: Forecasts) -> list[Finding]:
 
 
 def check_models(
-    curve: Curve, forecasts: Forecasts, models: Mapping[str, Model], needed: BoolArray
+    curve: Curve,
+    forecasts: Forecasts,
+    models: Mapping[str, Model],
+    history: History,
+    red: pd.Series,
 ) -> list[Finding]:
-    """`needed` marks the closes and nearbys that every model should have forecast."""
-    confidence = max(level.confidence for level in forecasts.levels)
+    """`history` is of price changes, and `red` has the margin model's count of red lights."""
+    confidence, days = (
+        max(level.confidence for level in forecasts.levels),
+        len(history.moves.values),
+    )
     rows = []
     for name, made in zip(forecasts.models, forecasts.made, strict=True):
-        left_out, tail = curve.dates[(needed & ~made).any(axis=1)], models[name].tail
-        window = tail.window if isinstance(tail, Empirical) else np.inf
+        left_out, most = (
+            curve.dates[(history.forecastable & ~made).any(axis=1)],
+            models[name].sample_days,
+        )
+        expected = (most if np.isinf(most) else min(most, days)) * (1 - confidence)
         last = left_out[-1] if len(left_out) else None
-        rows.append((name, last, len(left_out), round(window * (1 - confidence), 9)))
-    table = pd.DataFrame(rows, columns=["model", "date", "days_left_out", "breaches_in_window"])
-    return run_suite(
-        "models", table.assign(product=curve.product.code), confidence=confidence
-    ).findings
+        rows.append((name, last, len(left_out), round(expected, 9), red.get(name, 0)))
+    columns = ["model", "date", "days_left_out", "breaches_in_window", "red_lights"]
+    table = pd.DataFrame(rows, columns=columns).assign(product=curve.product.code)
+    return run_suite("models", table, confidence=confidence).findings
 
 
 def check_margins(margins: pd.DataFrame, needed: pd.DataFrame) -> list[Finding]:

@@ -50,7 +50,7 @@ def _update(run: Run, product: ProductPrices) -> Update:
     tables["diagnostics"] = steps.diagnose(curve, settings.series.basis)
     comparison = steps.select(settings, series, forecasts)
     tables["margins"] = steps.set_margins(run, series, forecasts, comparison.champions)
-    findings = steps.check_outputs(run, series, forecasts, tables["margins"])
+    findings = steps.check_outputs(run, series, forecasts, tables["margins"], tables["backtests"])
     if any(found.critical for found in findings):
         return Update(product.code, findings)
     staged = steps.stage(run, product, curve, forecasts, comparison, tables)

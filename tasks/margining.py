@@ -62,11 +62,14 @@ def set_margins(
 
 
 def check_outputs(
-    run: Run, series: Series, forecasts: Forecasts, margins: pd.DataFrame
+    run: Run, series: Series, forecasts: Forecasts, margins: pd.DataFrame, backtests: pd.DataFrame
 ) -> list[Finding]:
     curve, needed = series.curve, series.changes.forecastable
+    keys = ["model", "horizon_days", "confidence"]
+    followed = (backtests[keys] == margins[keys].iloc[-1]).all(axis=1)
+    red = backtests["model"][followed & (backtests["zone"] == "red")].value_counts()
     findings = check_forecasts(curve, forecasts)
-    findings += check_models(curve, forecasts, run.settings.fitted_models, needed)
+    findings += check_models(curve, forecasts, run.settings.fitted_models, series.changes, red)
     due = days_due(curve, _standing(run, series))
     if (needed := needed & due[:, None]).any():
         findings += check_margins(

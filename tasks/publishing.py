@@ -72,6 +72,13 @@ def _manifest(
     )
 
 
+def _still_stands(found: Finding, staged: dict[str, Staged], still_held: set[str]) -> bool:
+    """What was found of a product's models, or made it held, stands until it is computed again."""
+    if found.critical:
+        return found.product in still_held if found.product else bool(still_held)
+    return found.check.startswith("model-") and found.product not in staged
+
+
 def publish_version(
     run: Run, inputs: Inputs, market: Market, updates: list[Update], flow_run: str | None
 ) -> Outcome:
@@ -80,25 +87,14 @@ def publish_version(
     findings = market.findings + [found for update in updates for found in update.findings]
     staged = {update.code: update.staged for update in updates if update.staged}
     refused = (market.refused | {update.code for update in updates}) - staged.keys()
-    still_held = {
+    held = refused | {
         code
         for code in (parent.held if parent else [])
-        if code in run.settings.all_products and (code not in staged or staged[code].state.held)
+        if code not in staged or staged[code].state.held
     }
-    # What was found of a product's models, or made it held, stands until it is computed again.
+    held &= run.settings.all_products.keys()
     earlier = findings_from(read_table(store, parent, "checks")) if parent else []
-    findings += [
-        found
-        for found in earlier
-        if (found.check.startswith("model-") and found.product not in staged)
-        or (
-            found.critical
-            and (
-                found.product in still_held - refused
-                or (not found.product and still_held - refused)
-            )
-        )
-    ]
+    findings += [found for found in earlier if _still_stands(found, staged, held - refused)]
     known = {(found.file, found.message) for found in earlier}
     news = [
         found for found in findings if found.critical or (found.file, found.message) not in known
@@ -106,7 +102,7 @@ def publish_version(
     if not staged:
         return Outcome(parent, False, news, sorted(refused))
 
-    products = _all_products(run, staged, refused | still_held)
+    products = _all_products(run, staged, held)
     manifest = _manifest(run, inputs, products, findings, refused, flow_run)
     store.publish(manifest)
     return Outcome(manifest, True, news, sorted(refused))

@@ -19,5 +19,15 @@
     check: model-short-window
     action: kept
     message: >-
-      The window of {model} is too short for a confidence of {confidence}. Its VaR and ES for
+      The sample of {model} is too short for a confidence of {confidence}. Its VaR and ES for
       {product} are just the worst loss in it, which understates both.
+
+- type: expect_column_values_to_be_between
+  kwargs: {column: red_lights, max_value: 0}
+  severity: warning
+  meta:
+    check: model-red
+    action: kept
+    message: >-
+      The margins of {product} follow {model}, whose traffic light is red {red_lights} time(s) over the
+      nearbys and sides. Its VaR has lately been too low; see the league table.

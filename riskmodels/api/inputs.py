@@ -1,5 +1,6 @@
 """Turn what a caller gives into what the numerics take, or say what is wrong with it."""
 
+from numbers import Integral
 from typing import TypeAlias, get_args
 
 import numpy as np
@@ -22,7 +23,7 @@ def require_basis(basis: str) -> None:
 def require_level(confidence: float, horizon_days: int) -> None:
     if not 0.5 < confidence < 1:
         raise ValueError(f"the confidence must be above 0.5 and under 1, not {confidence}")
-    if horizon_days != int(horizon_days) or horizon_days < 1:
+    if not isinstance(horizon_days, Integral) or horizon_days < 1:
         raise ValueError(f"horizon_days must be a whole number from 1, not {horizon_days}")
 
 

@@ -1,6 +1,7 @@
 """The models by name. Each is a mean, a volatility filter and a tail."""
 
 from dataclasses import dataclass, fields, is_dataclass, replace
+from math import inf
 from typing import Any, get_args
 
 from riskmodels.forecast.filters.arch_models import Arch
@@ -30,6 +31,16 @@ class Model:
             raise ValueError("only Garch estimates degrees of freedom; give StudentT its own")
         if self.tail == Fitted() and not isinstance(self.volatility, Arch):
             raise ValueError("only Arch has a distribution of its own; choose another tail")
+        if isinstance(self.volatility, Unfiltered) and isinstance(self.tail, Normal | StudentT):
+            raise ValueError("Unfiltered measures no scale, so it needs a tail fitted to a sample")
+
+    @property
+    def sample_days(self) -> float:
+        """The most days that an empirical tail can hold: a fit has residuals for its own only."""
+        if not isinstance(self.tail, Empirical):
+            return inf
+        fitted = self.volatility.window if isinstance(self.volatility, Garch | Arch) else inf
+        return min(self.tail.window, fitted)
 
     def request(self, first: int) -> Request:
         return Request(first, self.mean, student=self.tail == StudentT())

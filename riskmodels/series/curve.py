@@ -50,7 +50,10 @@ class Curve:
         """The contract that each series holds, which an early roll puts ahead of `today`."""
         if self.roll == AT_EXPIRY or self.product.spot:
             return self.today
-        return self.roll.shorten(self.listing, self.product).nearbys(self.dates, self.depth)
+        ahead = self.roll.shorten(self.listing, self.product).nearbys(self.dates, self.depth)
+        # With no price for any contract that it would roll into, a series stays where it is.
+        priced = np.isfinite(self.by_nearby(self.settlements, ahead, np.nan)).any(axis=1)
+        return np.where(np.reshape(priced, (-1, 1)), ahead, self.today)
 
     @cached_property
     def settle(self) -> FloatArray:

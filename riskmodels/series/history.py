@@ -63,6 +63,8 @@ def build_history(
     days = counts.cumsum()
     own_days = (np.isfinite(own) & counts[:, None]).cumsum(axis=0)
     price = from_neighbours(curve.last_price)
+    # A lone contract's successor has no price yet at the roll.
+    price = np.where(np.isnan(price), from_neighbours(curve.settle), price)
     forecastable = curve.in_scope & ((days >= min_days) & ~curve.padding)[:, None]
     if basis != "pnl":
         forecastable &= (price > 0) & (np.isfinite(moves) | np.isnan(curve.pnl))

@@ -36,8 +36,11 @@ def _follow(curve: Curve, rows: IntArray, columns: IntArray, horizon: IntArray |
 
 
 def nearby_outcomes(curve: Curve, horizon: int) -> Outcomes:
-    """By close and nearby of the effective day."""
-    return _follow(curve, np.arange(len(curve.dates))[:, None], curve.tomorrow, horizon)
+    """By close and nearby of the effective day. A move that an expiry cuts short is left out, since
+    it would flatter a forecast of the whole horizon."""
+    rows, closes = np.arange(len(curve.dates))[:, None], (~curve.padding).cumsum()
+    pnl, end = _follow(curve, rows, curve.tomorrow, horizon)
+    return Outcomes(np.where(closes[end] - closes[rows] == horizon, pnl, np.nan), end)
 
 
 def realised_pnl(curve: Curve, positions: pd.DataFrame) -> pd.DataFrame:

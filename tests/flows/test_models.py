@@ -67,6 +67,8 @@ def test_a_users_own_model_runs_from_their_file_and_again_when_it_changes(prefec
         assert desk.table("margins")["var_long"].iloc[-1] == pytest.approx(
             2.32635 * (4 * variance) ** 0.5, rel=2e-3
         )
+    desk.file(OWN_MODEL.format(0.01), "mine.py")
+    assert "follow flat, whose traffic light is red" in desk.run(market()).err
     desk.file(OWN_MODEL.format("1 / 0"), "mine.py")
     assert "Model flat failed on CL (ZeroDivisionError" in desk.run(market(), status=1).err
 

@@ -17,6 +17,7 @@ from riskmodels import (
     MovingAverage,
     Normal,
     OrthogonalEwma,
+    OrthogonalGjr,
     Unfiltered,
     fit_curve,
     fit_model,
@@ -157,3 +158,16 @@ def test_where_arch_fails_the_last_good_parameters_are_used(monkeypatch):
         assert (fitted.risk()["var_long"] > 0).all()
     assert fitted.fits["converged"].tolist() == [False, True, False, True]
     assert fitted.fits["beta"].iloc[2] == fitted.fits["beta"].iloc[1] != fitted.fits["beta"].iloc[3]
+
+
+@pytest.mark.parametrize("tail", [Fitted(), Normal()])
+def test_archs_mean_adds_up_over_the_horizon(tail):
+    moves = garch_moves(600, degrees=None) + 0.5
+    risk = fit_model(moves, Model(Arch(), tail, "constant"), min_history=600).risk(0.99, 10).iloc[0]
+    assert risk["mean"] == pytest.approx(5, abs=1)
+    assert risk["var_short"] - risk["var_long"] == pytest.approx(2 * risk["mean"], rel=0.02)
+
+
+def test_orthogonal_gjr_has_residuals_from_its_first_day():
+    risk = fit_model(pd.DataFrame(PNL), Model(OrthogonalGjr(), Empirical()), min_history=390).risk()
+    assert risk["var_long"][389].tolist() == pytest.approx(Z99 * np.sqrt([1, 2, 3, 4, 5]), rel=0.35)

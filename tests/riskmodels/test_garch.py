@@ -131,3 +131,11 @@ def test_parameters_keep_their_limits_on_any_series(seed, name, degrees, share_f
     assert (fits.assign(gamma=fits["alpha"] + fits["gamma"]) > -1e-9).all(axis=None)
     assert (fits.eval("alpha + gamma / 2 + beta") < 1 + 1e-9).all()
     assert np.isfinite(fitted.risk(horizon_days=2)).all(axis=None)
+
+
+@pytest.mark.parametrize("share_flat", [0.5, 0.6, 0.7, 0.8])
+def test_a_t_fit_does_not_collapse_when_most_moves_are_zero(share_flat):
+    random = np.random.default_rng(1)
+    moves = pd.Series(random.normal(size=1500) * (random.random(1500) > share_flat))
+    var = fit_model(moves, "gjr-t").risk()["var_long"]
+    assert var.median() > 0.5 * stats.norm.isf(0.01 / (1 - share_flat))

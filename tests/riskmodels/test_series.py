@@ -20,7 +20,7 @@ from riskmodels import (
 )
 from riskmodels.series.curve import build_curve, series_table
 from riskmodels.series.history import build_history
-from riskmodels.series.outcomes import realised_pnl
+from riskmodels.series.outcomes import nearby_outcomes, realised_pnl
 from tests.markets import garch_moves, market, prices_of
 
 APRIL = prices_of(
@@ -187,3 +187,19 @@ def test_unit_root_tests_tell_prices_from_their_changes():
     table = diagnose(pd.DataFrame({"changes": moves, "prices": moves.cumsum()}))
     p_values = table.query("measure in ['adf', 'phillips-perron']").groupby("series")["p_value"]
     assert p_values.max()["changes"] < 0.001 and p_values.min()["prices"] > 0.05
+
+
+def test_a_move_cut_short_by_an_expiry_judges_no_model(wti):
+    front = nearby_outcomes(build_curve(wti, APRIL), 2).pnl[:2, 0]
+    np.testing.assert_allclose(front, [10 - 18.27, np.nan])
+
+
+def test_a_lone_contract_loses_nothing_to_an_early_roll_or_to_returns(wti):
+    prices = market(nearbys=1)
+    pd.testing.assert_frame_equal(
+        rollover_series(prices, "CL", roll_days_before=10), rollover_series(prices, "CL")
+    )
+    changes, returns = (
+        build_history(build_curve(wti, prices), basis=basis) for basis in ("pnl", "log")
+    )
+    np.testing.assert_array_equal(returns.forecastable, changes.forecastable)

@@ -16,6 +16,7 @@ from riskmodels import (
     Pareto,
     StudentT,
     Unfiltered,
+    VarianceFilter,
     fit_model,
     model_names,
 )
@@ -27,8 +28,14 @@ MOVES = pd.Series(np.random.default_rng(5).standard_t(4, 1000))
 LOSSES = np.sort(-MOVES.to_numpy())[::-1]
 
 
+class Unit(VarianceFilter):
+    def variance(self, moves):
+        return np.ones_like(moves)
+
+
 def last(tail, confidence=0.99, days=1, moves=MOVES, volatility=None):
-    fitted = fit_model(moves, Model(volatility or Unfiltered(), tail), min_history=len(moves))
+    plain = Unit() if isinstance(tail, Normal | StudentT) else Unfiltered()
+    fitted = fit_model(moves, Model(volatility or plain, tail), min_history=len(moves))
     return fitted.risk(confidence, days).iloc[-1]
 
 
@@ -176,3 +183,10 @@ def test_any_filter_goes_with_any_sampled_tail():
 def test_a_side_that_only_gains_still_has_a_positive_var():
     risk = last(Empirical(100), moves=pd.Series(np.arange(100.0) + 1))
     assert 0 < risk["var_long"] <= risk["es_long"] < risk["var_short"]
+
+
+@pytest.mark.parametrize("ticks", [1, 2, 3, 10])
+def test_a_pareto_tail_does_not_collapse_on_moves_of_a_few_ticks(ticks):
+    moves = pd.Series(np.round(np.random.default_rng(0).normal(size=1500) * ticks))
+    var = fit_model(moves, "gpd", min_history=1000).risk(0.99865)["var_short"]
+    assert var.min() >= 0.8 * 3 * ticks - 0.5

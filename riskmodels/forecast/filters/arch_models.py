@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -20,6 +20,8 @@ from riskmodels.forecast.filters.base import (
     Volatility,
     require_window,
 )
+from riskmodels.forecast.filters.garch_kernels import DEGENERATE, MOST_ZEROS
+from riskmodels.forecast.horizon import look_ahead
 from riskmodels.forecast.tails.tabulated import PROBABILITIES, SCORES, normal_scores, tabulate
 from riskmodels.series.moves import Moves
 
@@ -84,9 +86,11 @@ class _Series:
 
 
 def _is_sound(result: Any) -> bool:
-    """arch can report success at a point where the variance has run away."""
+    """arch can report success at a point where the variance has run away or collapsed."""
+    if result.model.distribution.num_params and np.mean(result.model.y == 0) > MOST_ZEROS:
+        return False
     variance = result.forecast(horizon=1).variance.iloc[-1, 0]
-    return bool(np.isfinite(result.loglikelihood) and 1e-6 < variance < 1e4)
+    return bool(-np.inf < result.loglikelihood < DEGENERATE * result.nobs and 1e-6 < variance < 1e4)
 
 
 def _estimate(series: _Series, days: IntArray) -> list[FloatArray]:
@@ -135,8 +139,8 @@ def _residuals(keep: int, result: Any, _: float) -> FloatArray:
     ]
 
 
-def _quantiles(horizon: int, result: Any, _: float) -> FloatArray:
-    """Of the sum over the horizon, less the next day's mean, over its deviation times root time."""
+def _quantiles(horizon: int, result: Any, unit: float) -> FloatArray:
+    """Of the next day's shock; for a longer horizon, of the sum of the moves."""
     distribution = result.model.distribution
     shape = result.params.to_numpy()[len(result.params) - distribution.num_params :]
     table: FloatArray = distribution.ppf(PROBABILITIES, shape)
@@ -146,8 +150,7 @@ def _quantiles(horizon: int, result: Any, _: float) -> FloatArray:
     paths = result.forecast(
         horizon=horizon, method="simulation", simulations=_PATHS, rng=lambda _: draws
     )
-    mean, scale = _next_day(result, 1.0)
-    return tabulate((paths.simulations.values[-1].sum(axis=1) - mean) / (scale * np.sqrt(horizon)))
+    return tabulate(paths.simulations.values[-1].sum(axis=1) * unit)
 
 
 def _apply(
@@ -190,11 +193,19 @@ def _filter(series: _Series, first: int) -> Filtered:
     ]
     parameters = {"unit": rows[:, 0], **dict(zip(names, rows[:, 3:].T, strict=True))}
     observations = np.minimum(days + 1.0, series.spec.window) - (series.mean == "ar1")
-    return Filtered(
+    drift, memory = parameters.get("mu", 0.0) * rows[:, 0], parameters.get("phi", 0.0)
+    filtered = Filtered(
         mean,
         scale,
-        Dynamics(),
+        Dynamics(drift=drift, memory=memory),
         residuals=lambda keep: each_day(partial(_residuals, keep)),
-        quantiles=lambda horizon: each_day(partial(_quantiles, horizon)),
         estimates=[Estimates(parameters, found[:, 2], converged, observations)],
     )
+
+    def shocks(horizon: int) -> FloatArray:
+        table, ahead = each_day(partial(_quantiles, horizon)), look_ahead(filtered, horizon)
+        if horizon > 1:
+            table = (table - ahead.mean[:, None]) / (scale * ahead.growth)[:, None]
+        return table
+
+    return replace(filtered, quantiles=shocks)

@@ -56,6 +56,8 @@ class Garch(Volatility):
 
     def __post_init__(self) -> None:
         require_window(self.window, 50)
+        if self.start not in ("backcast", "sample"):
+            raise ValueError("the start is backcast or sample")
 
     def free(self, request: Request) -> BoolArray:
         free = np.ones(SIZE, dtype=bool)

@@ -24,6 +24,10 @@ _E, _H, _SLOPE, _CURVE, _CROSS, _TEMP, _LAGGED = range(SIZE, SIZE + 7)
 Work = tuple[FloatArray, ...]
 
 MAX_STEPS = 60
+# A likelihood has no bound where many moves are zero, and its fit gives next to no risk. At unit
+# scale a sound fit has about -1.4 a day, and DEGENERATE only if its typical deviation is a tenth.
+# A t begins to collapse well before that shows, so it is fitted only up to a share of zeros.
+DEGENERATE, MOST_ZEROS = 0.9, 0.4
 _TOLERANCE = 1e-5
 _RESTART_DAYS = 20
 _SURPRISE = 4.0
@@ -351,7 +355,7 @@ def _climb(
             # Newton's last step squares the error, so it needs no pass to confirm it.
             for i in range(SIZE if damping == 0 else 0):
                 theta[i] += step[i]
-            return value + gain / 2, passes
+            return (value + gain / 2 if value < DEGENERATE * len(x) else -inf), passes
         share, tried = 1.0, -inf
         while share > 1e-7:
             for i in range(SIZE):
@@ -419,7 +423,10 @@ def rolling_fits(
         x, inverse = buffer[: min(end + 1, window)], 1 / scale if scale > 0 else 0.0
         surprise = day > 0 and (x[-1] * scale) ** 2 > _SURPRISE**2 * results[day - 1, VARIANCE]
         start = -1.0 if flat else backcast(x, free)
-        best, passes = -1, 0
+        best, passes, zeros = -1, 0, 0
+        for t in range(len(x) if free[ETA] else 0):
+            zeros += x[t] == 0
+        steps = max_steps if scale > 0 and zeros <= MOST_ZEROS * len(x) else 0
         for k in range(len(peaks)):
             theta, peaks[k, SIZE] = peaks[k], -inf
             due = end % _RESTART_DAYS == (k - 2) * _RESTART_DAYS // len(_STARTS)
@@ -433,7 +440,7 @@ def rolling_fits(
             else:
                 continue
             theta[OMEGA] = min(max(theta[OMEGA], -limits[0, SIZE]), limits[1, SIZE])
-            theta[SIZE], made = _climb(x, theta, free, start, limits, max_steps * (scale > 0), work)
+            theta[SIZE], made = _climb(x, theta, free, start, limits, steps, work)
             passes += made
             if theta[SIZE] > (peaks[best, SIZE] + 1e-3 if best >= 0 else -inf):
                 best = k

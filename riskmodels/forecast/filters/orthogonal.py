@@ -24,6 +24,11 @@ from riskmodels.forecast.filters.garch import Garch
 from riskmodels.series.moves import Moves
 
 
+def _require_components(count: int) -> None:
+    if count < 1:
+        raise ValueError("there must be at least one component")
+
+
 def rolling_components(moves: FloatArray, window: int, count: int) -> FloatArray:
     """Loadings by day, nearby and component, largest component first.
 
@@ -51,6 +56,7 @@ class OrthogonalEwma(Ewma):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_window(self.window, 20)
+        _require_components(self.components)
 
     def variance(self, moves: FloatArray) -> FloatArray:
         loadings = rolling_components(moves, self.window, self.components)
@@ -70,6 +76,7 @@ class OrthogonalGjr(Volatility):
 
     def __post_init__(self) -> None:
         require_window(self.window, 50)
+        _require_components(self.components)
 
     def filter(self, moves: Moves, request: Request) -> list[Filtered]:
         demeaned, first = Demeaned.of(moves.values, request.mean), request.first
@@ -88,7 +95,8 @@ class OrthogonalGjr(Volatility):
         terms = np.array([fit.dynamics[:4] for fit in fits]).T
         shares = parts / np.where(variance > 0, variance, np.inf)[:, :, None]
         dynamics = (shares[:, :, None, :] * terms[:, None, :, :]).sum(axis=3)
-        scale = np.concatenate([np.full((first, variance.shape[1]), np.nan), np.sqrt(variance)])
+        # Before the first fit an EWMA scales the residuals, so that a sampled tail has some.
+        scale = np.sqrt(np.concatenate([Ewma().variance(demeaned.errors)[:first], variance]))
         return [
             replace(
                 demeaned.filtered(nearby, column, Dynamics(*dynamics[:, nearby].T), first),

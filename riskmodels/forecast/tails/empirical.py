@@ -52,6 +52,8 @@ class Empirical:
     quantile: Literal["order", "hazen"] = "order"
 
     def __post_init__(self) -> None:
+        if self.quantile not in ("order", "hazen"):
+            raise ValueError("the quantile is order or hazen")
         require_window(self.window, 20)
 
     def shocks(self, filtered: Filtered, horizon_days: int) -> Shocks:

@@ -21,7 +21,7 @@ Estimator = Callable[[FloatArray, IntArray], tuple[IntArray, FloatArray, FloatAr
 
 
 class _Law(NamedTuple):
-    """For one side. Where the scale is not positive there is no law, and the sample stands."""
+    """For one side. Where no law can be fitted its share is 0, and the sample stands."""
 
     share: FloatArray
     threshold: FloatArray
@@ -43,7 +43,9 @@ class _SplicedShocks:
         )
         losses = np.array(self.sample.losses(side, int(most.max()) + 1), order="C")
         count, shape, scale = self.estimator(losses, most)
-        usable = scale > 0
+        # Moves of a few ticks tie at the threshold, and a law fitted to those has no tail at all.
+        at_threshold = np.isclose(losses, pick(losses, count + 1)[:, None], rtol=1e-9, atol=0)
+        usable = (scale > 0) & (pick(at_threshold.cumsum(axis=1), count) <= 0.1 * count)
         return _Law(
             np.where(usable, count / self.sample.count, 0.0),
             pick(losses, count + 1),

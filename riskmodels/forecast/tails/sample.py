@@ -25,7 +25,10 @@ class Sample:
             terms = np.column_stack(np.broadcast_arrays(*filtered.dynamics[:4], horizon.growth))
             residuals = path_sums(np.array(residuals, order="C"), terms, horizon.weights)
         values = np.sort(residuals, axis=1)
-        return cls(values, np.isfinite(values).sum(axis=1))
+        count = np.isfinite(values).sum(axis=1)
+        if count.min() < 4:
+            raise ValueError(f"the history is too short for a sample of {horizon_days}-day moves")
+        return cls(values, count)
 
     def losses(self, side: str, depth: int) -> FloatArray:
         """Each day's largest losses for a side, the largest first, with NaN if they run out."""
