@@ -1,6 +1,6 @@
 """Checks of what a run is about to publish."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,11 @@ from expectations.findings import Finding
 from expectations.runner import run_suite
 from riskmodels.forecast.forecasts import Forecasts
 from riskmodels.forecast.models import Model
+from riskmodels.margin.overrides import Override
+from riskmodels.margin.reasons import override_raised, under_var
 from riskmodels.series.curve import Curve
 from riskmodels.series.history import History
+from riskmodels.sides import SIDES
 
 
 def check_forecasts(curve: Curve, forecasts: Forecasts) -> list[Finding]:
@@ -53,19 +56,45 @@ def check_models(
     return run_suite("models", table, confidence=confidence).findings
 
 
-def check_margins(margins: pd.DataFrame, needed: pd.DataFrame) -> list[Finding]:
+def _latest_odds(margins: pd.DataFrame, monitor: pd.DataFrame) -> pd.Series:
+    """At the last close: the four distributions' median chance of a breach, on the worse side."""
+    if monitor.empty:
+        return pd.Series(np.nan, margins.index)
+    last = monitor[monitor["as_of"] == margins["as_of"].max()]
+    chances = last.groupby(["as_of", "nearby"])[[f"chance_{side}" for side in SIDES]].median()
+    return margins.join(chances.max(axis=1).rename("chance"), on=["as_of", "nearby"])["chance"]
+
+
+def check_margins(
+    margins: pd.DataFrame, needed: pd.DataFrame, monitor: pd.DataFrame
+) -> list[Finding]:
     """`needed` has the `as_of`, `product` and `contract` of every margin that must be there."""
     amounts = margins[[name for name in margins if name.startswith(("var_", "margin_"))]].to_numpy()
+    chance = _latest_odds(margins, monitor)
     measured = margins[["product", "contract"]].assign(
         date=margins["as_of"],
         finite=np.isfinite(amounts).all(axis=1),
         smallest_amount=amounts.min(axis=1),
-        margin_less_var=np.minimum(
-            margins["margin_long"] - margins["var_long"],
-            margins["margin_short"] - margins["var_short"],
-        ),
+        rule_less_var=np.minimum(*(margins[f"rule_{s}"] - margins[f"var_{s}"] for s in SIDES)),
+        left_under_var=under_var(margins),
+        override_raised=override_raised(margins),
+        chance=chance,
+        chance_over_aim=chance / (1 - margins["confidence"]),
     )
     keys = needed[["as_of", "product", "contract"]].rename(columns={"as_of": "date"})
     table = measured.merge(keys, how="outer", indicator="found")
     present = table.pop("found") != "right_only"
-    return run_suite("margins", table.assign(present=present)).findings
+    latest_first = table.assign(present=present).sort_values("date", ascending=False, kind="stable")
+    return run_suite("margins", latest_first).findings
+
+
+def check_overrides(margins: pd.DataFrame, overrides: Sequence[Override]) -> list[Finding]:
+    """Of one product's overrides, those that should have begun by its last margin."""
+    records, last = margins["override"].unique(), margins["effective"].max().date()
+    rows = [
+        (one.product, str(one), any(str(one) in record for record in records))
+        for one in overrides
+        if one.start <= last
+    ]
+    table = pd.DataFrame(rows, columns=["product", "override", "applied"])
+    return run_suite("overrides", table).findings if rows else []

@@ -88,12 +88,33 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument(
         "table",
         metavar="TABLE",
-        help="such as margins, forecasts, backtests, league, series or checks",
+        help="such as margins, policies, monitor, forecasts, backtests, series or checks",
     )
     export.add_argument("--version", type=int, metavar="N", help="default: the latest")
     export.add_argument("--product", metavar="CODE", help="only this product")
     export.add_argument("--start", type=_date, metavar="DATE", help="only rows from this day")
     export.add_argument("--end", type=_date, metavar="DATE", help="only rows up to this day")
+
+    explain = command("explain", "show how one margin came about, from prices to VaR to the rule")
+    explain.add_argument("product", metavar="PRODUCT")
+    explain.add_argument("contract", metavar="CONTRACT", help="such as 2020-05, or a nearby: 1")
+
+    notice = command("notice", "print the margin notice, or write it as CSV or Excel")
+    notice.add_argument("--output", type=Path, metavar="FILE", help="ending in .csv or .xlsx")
+    notice.add_argument("--product", metavar="CODE", help="only this product")
+    for reader in (explain, notice):
+        reader.add_argument("--date", type=_date, help="the close (default: the last)")
+        reader.add_argument("--version", type=int, metavar="N", help="default: the latest")
+
+    audit = command("audit", "judge someone else's margins by the workspace's prices")
+    audit.add_argument(
+        "file", type=Path, metavar="FILE", help="with effective,product,nearby,margin_per_lot"
+    )
+    audit.add_argument("--start", type=_date, metavar="DATE", help="the first effective day")
+    audit.add_argument("--end", type=_date, metavar="DATE", help="the last effective day")
+    audit.add_argument(
+        "--horizon-days", type=int, default=1, metavar="N", help="the days to cover (default: 1)"
+    )
 
     command("versions", "list the published versions")
     return parser

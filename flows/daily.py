@@ -10,12 +10,14 @@ from prefect.runtime import flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from riskmodels.forecast.fitting import plan_fits
-from riskmodels.forecast.forecasts import gather_forecasts
+from riskmodels.forecast.forecasts import Forecasts, gather_forecasts
 from tasks import steps
 from tasks.errors import DataError
+from tasks.modelling import Series
 from tasks.progress import counted, log
 from tasks.publishing import Outcome
 from tasks.run import Run, begin_run
+from tasks.settings.schema import Settings
 from tasks.staging import Update
 from tasks.validation import ProductPrices
 from tasks.workspace import Workspace
@@ -35,25 +37,36 @@ class ChecksFailed(DataError):
         self.result = result
 
 
-def _update(run: Run, product: ProductPrices) -> Update:
-    settings, models = run.settings, run.settings.fitted_models
-    series = steps.build_series(settings, product.code, product.prices)
-    curve, fits = series.curve, plan_fits(series.history, models)
-    fitting = [steps.fit.submit(series, fit, settings.levels) for fit in fits]
-    task = f"{product.code}: fitting {len(models)} model(s) on {len(curve.dates):,} days"
+def _forecast(settings: Settings, series: Series) -> Forecasts:
+    curve, models = series.curve, settings.needed_models
+    fitting = [steps.fit.submit(settings, series, fit) for fit in plan_fits(series.history, models)]
+    task = f"{curve.product.code}: fitting {len(models)} model(s) on {len(curve.dates):,} days"
     results = (part for future in counted(fitting, task) for part in future.result())
-    forecasts = gather_forecasts(curve, list(models), settings.levels, results)
+    return gather_forecasts(curve, list(models), settings.needed_levels, results)
+
+
+def _update(run: Run, product: ProductPrices) -> Update:
+    settings = run.settings
+    series = steps.build_series(settings, product.code, product.prices)
+    needed = _forecast(settings, series)
+    forecasts = needed.first(len(settings.fitted_models), len(settings.levels))
 
     log.info("%s: backtesting, selecting and setting margins", product.code)
-    # These hold the GIL, so on threads they would only slow each other.
-    tables = steps.backtest(series, forecasts)
-    tables["diagnostics"] = steps.diagnose(curve, settings.series.basis)
     comparison = steps.select(settings, series, forecasts)
-    tables["margins"] = steps.set_margins(run, series, forecasts, comparison.champions)
-    findings = steps.check_outputs(run, series, forecasts, tables["margins"], tables["backtests"])
+    margins = steps.set_margins(run, series, needed, comparison.champions)
+    # The monitor's fits leave the GIL. The other steps hold it, and would only slow each other.
+    monitoring = steps.monitor.submit(settings, series, margins, product.prices)
+    tables = steps.backtest(series, forecasts) | steps.compare_policies(settings, series, margins)
+    tables |= {
+        "margins": margins.table,
+        "diagnostics": steps.diagnose(series.curve, settings.series.basis),
+        "sensitivity": steps.sensitivity(settings, series, margins),
+        "monitor": monitoring.result(),
+    }
+    findings = steps.check_outputs(settings, series, forecasts, margins, tables)
     if any(found.critical for found in findings):
         return Update(product.code, findings)
-    staged = steps.stage(run, product, curve, forecasts, comparison, tables)
+    staged = steps.stage(run, product, series.curve, forecasts, comparison, tables)
     return Update(product.code, findings, staged)
 
 

@@ -17,7 +17,7 @@ from tasks.store.versions import write_atomically
 def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         with embedded_server(Path(home)) as variables:
-            from riskmodels.forecast.warm_up import warm_up
+            from riskmodels.warm_up import warm_up
 
             warm_up()
             direct = build_opener(ProxyHandler({}))

@@ -135,7 +135,7 @@ def prefect_server(workspace: Workspace, verbose: bool) -> Iterator[Callable[[],
             from prefect.events.worker import EventsWorker
             from prefect.logging.handlers import APILogWorker
 
-            from riskmodels.forecast.warm_up import warm_up
+            from riskmodels.warm_up import warm_up
 
             warm_up()
             wait_for_server(name, patience)

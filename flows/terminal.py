@@ -13,13 +13,15 @@ from tasks.store.tables import read_table
 from tasks.store.versions import Store
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from expectations.findings import Finding
 
 SHOWN_PER_CHECK = 5
 _AMOUNTS = ["margin_long_per_lot", "margin_short_per_lot"]
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -31,15 +33,25 @@ def show_findings(findings: "list[Finding]", everything: bool) -> None:
         counts[found.severity, found.check] += 1
         if everything or counts[found.severity, found.check] <= SHOWN_PER_CHECK:
             action = " The row is set aside." if found.action == "set aside" else ""
-            log.warning("%s: %s%s", found.severity, _printable(str(found)), action)
+            log.warning("%s: %s%s", found.severity, printable(str(found)), action)
     for (severity, check), count in counts.items():
         if count > SHOWN_PER_CHECK and not everything:
             more = count - SHOWN_PER_CHECK
             log.warning("%s: %d more of the kind %s; --verbose shows all.", severity, more, check)
 
 
+def show_table(table: "pd.DataFrame", turned: bool) -> None:
+    """As CSV; on a terminal, aligned, and with a column for each row if `turned`."""
+    if not sys.stdout.isatty():
+        write_csv(list(table), [pa.table(table)], sys.stdout.buffer)
+    elif turned:
+        cells = table.map(lambda c: f"{c:,.5g}".replace("nan", "") if isinstance(c, float) else c)
+        print(cells.T.to_string(header=False), flush=True)
+    else:
+        print(table.to_string(index=False, float_format="{:,.2f}".format), flush=True)
+
+
 def show_margins(store: Store, manifest: Manifest) -> None:
-    """As CSV, or in aligned columns on a terminal."""
     from riskmodels.margin.table import latest_rows
 
     keys = ["as_of", "effective", "product", "nearby", "contract"]
@@ -47,10 +59,8 @@ def show_margins(store: Store, manifest: Manifest) -> None:
     today = today[[*keys, *_AMOUNTS, "currency", "reason"]].astype({"as_of": str, "effective": str})
     if sys.stdout.isatty():
         short_names = dict(zip(_AMOUNTS, ["long/lot", "short/lot"], strict=True))
-        table = today.drop(columns="as_of").rename(columns=short_names)
-        print(table.to_string(index=False, float_format="{:,.2f}".format), flush=True)
-    else:
-        write_csv(list(today), [pa.table(today.round(2))], sys.stdout.buffer)
+        today = today.drop(columns="as_of").rename(columns=short_names)
+    show_table(today.round(2), turned=False)
 
 
 def warn_if_simulated(manifest: Manifest) -> None:

@@ -11,6 +11,11 @@ MonthArray = NDArray[np.datetime64]
 TextArray = NDArray[np.object_]
 
 
+def rows_with(mask: BoolArray) -> BoolArray:
+    """The days on which `mask` holds for any nearby."""
+    return np.asarray(mask.any(axis=1))
+
+
 def latest_true(mask: BoolArray) -> IntArray:
     """For each row, the number of the last row up to it where `mask` holds, or -1."""
     rows = np.arange(len(mask)).reshape(-1, *[1] * (mask.ndim - 1))

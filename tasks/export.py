@@ -48,6 +48,15 @@ def require_table(name: str) -> pa.Schema:
     return SCHEMAS[name]
 
 
+def product_code(manifest: Manifest, product: str, must_exist: bool = True) -> str:
+    """As the version spells it."""
+    codes = {code.upper(): code for code in manifest.products}
+    if must_exist and product.upper() not in codes:
+        known = ", ".join(manifest.products)
+        raise UsageError(f"Version {manifest.version} has no product {product!r}, only {known}.")
+    return codes.get(product.upper(), product)
+
+
 def select(
     store: Store,
     manifest: Manifest,
@@ -59,13 +68,7 @@ def select(
     """A version's table in parts, for one product or period if asked."""
     wanted = pc.scalar(True)
     if product is not None:
-        codes = {code.upper(): code for code in manifest.products}
-        if product.upper() not in codes and name != "checks":
-            known = ", ".join(manifest.products)
-            raise UsageError(
-                f"Version {manifest.version} has no product {product!r}, only {known}."
-            )
-        product = codes.get(product.upper(), product)
+        product = product_code(manifest, product, must_exist=name != "checks")
         wanted &= pc.field("product") == product
     if start or end:
         column = "date" if name == "checks" else date_column(name)

@@ -9,12 +9,13 @@ from riskmodels.backtest.selection import Comparison, compare
 from riskmodels.backtest.table import backtest_table, score_table
 from riskmodels.forecast.fitting import Fit, Level, NearbyForecasts, run_fit
 from riskmodels.forecast.forecasts import Forecasts
+from riskmodels.margin.policies import POLICIES
 from riskmodels.series.curve import Curve, build_curve
 from riskmodels.series.history import History, build_history
 from riskmodels.series.moves import Basis
 from riskmodels.series.outcomes import Outcomes, nearby_outcomes
 from tasks.errors import DataError
-from tasks.settings.schema import Settings
+from tasks.settings.schema import CHAMPION, Settings
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ def build_series(settings: Settings, code: str, prices: pd.DataFrame) -> Series:
     )
 
 
-def fit_models(series: Series, fit: Fit, levels: list[Level]) -> list[NearbyForecasts]:
+def fit_models(settings: Settings, series: Series, fit: Fit) -> list[NearbyForecasts]:
+    followed = {settings.model_of(policy) for policy in POLICIES}
+    levels = settings.needed_levels if followed & {CHAMPION, *fit.models} else settings.levels
     outcomes = {days: outcome.pnl for days, outcome in series.outcomes.items()}
     try:
         return run_fit(series.history, fit, levels, outcomes)

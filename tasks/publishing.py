@@ -52,6 +52,8 @@ def _manifest(
     for staged in products.values():
         for name, parts in staged.tables.items():
             tables.setdefault(name, []).extend(parts)
+    for name, parts in parent.tables.items() if parent else ():
+        tables.setdefault(name, []).extend(part for part in parts if part.audit)
     taken = accepted(inputs, refused)
     for digest in inputs.raw.keys() & {record.sha256 for record in taken}:
         store.put("raw", inputs.raw[digest])
@@ -69,14 +71,15 @@ def _manifest(
         flow_run=flow_run,
         products={code: staged.state for code, staged in products.items()},
         tables=tables,
+        audits=parent.audits if parent else {},
     )
 
 
 def _still_stands(found: Finding, staged: dict[str, Staged], still_held: set[str]) -> bool:
-    """What was found of a product's models, or made it held, stands until it is computed again."""
+    """What was found of a product's outputs, or made it held, stands until it is computed again."""
     if found.critical:
         return found.product in still_held if found.product else bool(still_held)
-    return found.check.startswith("model-") and found.product not in staged
+    return found.check.startswith(("model-", "margin-")) and found.product not in staged
 
 
 def publish_version(

@@ -16,7 +16,7 @@ from tasks.errors import UsageError
 from tasks.settings.file import load_settings
 from tasks.settings.schema import Settings
 from tasks.store.manifest import Manifest
-from tasks.store.tables import read_table, to_arrow
+from tasks.store.tables import read_margins, read_table, to_arrow
 from tasks.store.versions import sha256
 from tasks.workspace import Workspace
 
@@ -56,6 +56,12 @@ class Run:
             return None
         return read_table(self.workspace.store, self.parent, table, code)
 
+    def published_margins(self, code: str) -> pd.DataFrame | None:
+        """Likewise its margins, with their workings."""
+        if self.parent is None or code not in self.parent.products:
+            return None
+        return read_margins(self.workspace.store, self.parent, code)
+
     def fingerprint(self, code: str, ledger: pd.DataFrame) -> str:
         """Equal fingerprints give equal tables, so the product need not be computed again."""
         stated = (
@@ -74,7 +80,7 @@ class Run:
             repr(self.settings.all_products[code]),
             [
                 repr(model)
-                for name, model in self.settings.fitted_models.items()
+                for name, model in self.settings.needed_models.items()
                 if name not in sources
             ],
             code_hash(),

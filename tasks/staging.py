@@ -9,7 +9,8 @@ from expectations.findings import Finding
 from riskmodels.backtest.selection import Comparison
 from riskmodels.forecast.forecasts import Forecasts, forecast_table
 from riskmodels.margin.coverage import coverage_table
-from riskmodels.margin.table import HELD, hold_margins
+from riskmodels.margin.reasons import HELD
+from riskmodels.margin.table import hold_margins
 from riskmodels.series.curve import Curve, series_table
 from tasks.run import Run
 from tasks.store.manifest import Manifest, Part, ProductState
@@ -56,11 +57,12 @@ def stage_product(
         "league": comparison.league,
         "rolling_backtests": comparison.rolling,
         "coverage": coverage_table(curve, margins),
+        "workings": margins,
         **tables,
     }
     state = ProductState(
         as_of=_last_close(margins),
-        held=bool(margins["reason"].iloc[-1] == HELD),
+        held=bool(margins["rule_reason"].iloc[-1] == HELD),
         fingerprint=source.fingerprint,
         name=product.name,
         unit=product.unit,
@@ -81,8 +83,14 @@ def as_published(parent: Manifest, code: str) -> Staged:
 
 def stage_hold(run: Run, code: str, published: Staged, as_of: str) -> Staged:
     """The product as it was published, with its last margins repeated at `as_of`."""
-    margins, prices = run.published("margins", code), run.published("prices", code)
-    margins = hold_margins(run.settings.all_products[code], margins, prices, np.datetime64(as_of))
-    parts = write_table(run.workspace.store, "margins", margins, code)
+    settings, store = run.settings, run.workspace.store
+    margins = hold_margins(
+        settings.all_products[code],
+        run.published_margins(code),
+        run.published("prices", code),
+        np.datetime64(as_of),
+        settings.margining.adjustments(code),
+    )
+    parts = {name: write_table(store, name, margins, code) for name in ("margins", "workings")}
     state = replace(published.state, as_of=_last_close(margins), held=True)
-    return Staged(state, {**published.tables, "margins": parts})
+    return Staged(state, published.tables | parts)

@@ -1,7 +1,7 @@
 """The stages of a run as Prefect tasks. Each is a plain function from elsewhere."""
 
 from riskmodels.series.diagnostics import diagnostics_table
-from tasks import margining, modelling
+from tasks import audit_record, auditing, margining, modelling, reviewing
 from tasks.ingest.inputs import gather_inputs
 from tasks.publishing import publish_version
 from tasks.report.page import write_report
@@ -17,7 +17,15 @@ fit = step("fit", modelling.fit_models)
 backtest = step("backtest", modelling.backtest)
 select = step("select", modelling.select_models)
 set_margins = step("set-margins", margining.set_margins)
+compare_policies = step("compare-policies", reviewing.compare_policies)
+monitor = step("monitor", reviewing.monitor)
+sensitivity = step("sensitivity", reviewing.sensitivity)
 check_outputs = step("check-outputs", margining.check_outputs)
 stage = step("stage", stage_product)
 publish = step("publish", publish_version)
 report = step("report", write_report)
+
+lay_out = step("lay-out", auditing.lay_out)
+judge = step("judge", auditing.judge_nearby)
+sum_up = step("sum-up", auditing.audit_tables)
+publish_audit = step("publish", audit_record.publish_audit)

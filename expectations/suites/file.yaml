@@ -1,4 +1,4 @@
-# One price file, before its cells are read.
+# One file of prices or margins, before its cells are read.
 
 - type: expect_table_columns_to_match_set
   kwargs: {column_set: {$PARAMETER: required}, exact_match: false}
@@ -7,7 +7,7 @@
     check: schema
     action: refused
     message: >-
-      The header has no column {missing}; it has {found}. A price file needs {layouts}.
+      The header has no column {missing}; it has {found}. It needs {layouts}.
 
 - type: expect_table_row_count_to_be_between
   kwargs: {min_value: 1}
@@ -15,4 +15,4 @@
   meta:
     check: empty
     action: refused
-    message: The file is empty below its header. It has no rows of prices.
+    message: The file is empty below its header. It has no rows.

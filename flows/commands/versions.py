@@ -5,7 +5,9 @@ from argparse import Namespace
 from tasks.spreadsheet import as_text
 from tasks.workspace import Workspace
 
-_COLUMNS = "version,as_of,published_at,parent,products,held,policy,critical,warnings,simulated"
+_COLUMNS = (
+    "version,as_of,published_at,parent,products,held,policy,critical,warnings,simulated,audit"
+)
 
 
 def main(options: Namespace) -> int:
@@ -25,6 +27,9 @@ def main(options: Namespace) -> int:
                 manifest.checks["critical"],
                 manifest.checks["warning"],
                 str(manifest.simulated).lower(),
+                as_text(
+                    "".join(n for n, a in manifest.audits.items() if a.version == manifest.version)
+                ),
             ]
         )
     return 0

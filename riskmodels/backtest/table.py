@@ -13,8 +13,9 @@ from riskmodels.backtest.dynamic_quantile import dynamic_quantile
 from riskmodels.backtest.evidence import Evidence, Verdict
 from riskmodels.backtest.record import Record
 from riskmodels.backtest.scores import SCORES
+from riskmodels.sides import SIDES
 
-EACH, BOTH = ("long", "short"), ("both",)
+EACH, BOTH = SIDES, ("both",)
 _ES, _CDF = 2, 4
 
 

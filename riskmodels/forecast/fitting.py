@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmodels.arrays import FloatArray, IntArray
+from riskmodels.forecast.filters.averages import Unfiltered
 from riskmodels.forecast.filters.base import Estimates, Filtered
 from riskmodels.forecast.models import Model
 from riskmodels.forecast.prediction import Prediction
@@ -41,6 +42,8 @@ class NearbyForecasts:
     estimates: list[Estimates]
     estimate_rows: IntArray
     """The row of the estimates for each close."""
+    volatility: FloatArray
+    """Of the next day, in price units; NaN where the model measures none."""
     values: dict[tuple[str, Level], FloatArray] = field(default_factory=dict)
     """By model and level: the four amounts of `Risk`, and the cdf at the outcome, by close."""
 
@@ -67,7 +70,7 @@ def _first(models: Mapping[str, Model]) -> Model:
     return next(iter(models.values()))
 
 
-def _filtered(history: History, fit: Fit) -> Iterator[tuple[int, IntArray, int, Filtered]]:
+def filter_nearbys(history: History, fit: Fit) -> Iterator[tuple[int, IntArray, int, Filtered]]:
     """A rank, the closes that it is wanted at, the first row of history, and its filter from there.
 
     A day's whole-curve fit covers the ranks seen by then, so a deeper curve later changes nothing.
@@ -91,12 +94,15 @@ def run_fit(
     history: History, fit: Fit, levels: Iterable[Level], outcomes: Mapping[int, FloatArray]
 ) -> list[NearbyForecasts]:
     """VaR and ES in price units. `outcomes` has each horizon's P&L, at which the cdf is taken."""
-    results = []
-    for rank, closes, first, filtered in _filtered(history, fit):
+    results, unfiltered = [], isinstance(_first(fit.models).volatility, Unfiltered)
+    for rank, closes, first, filtered in filter_nearbys(history, fit):
         rows, price = history.row[closes] - first, history.price[closes, rank]
         # Closes that add nothing to the history share a row; the first of them has its cdf.
         leading = np.diff(rows, prepend=-1) > 0
-        result = NearbyForecasts(rank, closes, filtered.estimates, rows)
+        unit = np.nan if unfiltered else 1.0 if history.basis == "pnl" else price
+        result = NearbyForecasts(
+            rank, closes, filtered.estimates, rows, filtered.scale[rows] * unit
+        )
         for horizon, outcome in outcomes.items():
             pnl = outcome[closes, rank]
             happened = np.full(len(filtered.mean), np.nan)

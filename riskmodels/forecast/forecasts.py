@@ -9,9 +9,11 @@ import pandas as pd
 
 from riskmodels.arrays import BoolArray, FloatArray, IntArray
 from riskmodels.forecast.filters.base import Estimates
-from riskmodels.forecast.fitting import Level, NearbyForecasts
+from riskmodels.forecast.fitting import Level, NearbyForecasts, plan_fits, run_fit
+from riskmodels.forecast.models import Model
 from riskmodels.forecast.tails.base import Risk
 from riskmodels.series.curve import Curve
+from riskmodels.series.history import History
 
 PARAMETERS = ("mu", "phi", "omega", "alpha", "gamma", "beta", "nu")
 
@@ -26,7 +28,24 @@ class Forecasts:
     """By model, close and nearby: where there is a forecast."""
     fallback: BoolArray
     """Likewise: where it rests on the last good parameters, as the day's fit failed."""
+    volatility: FloatArray
+    """Likewise."""
     fits: pd.DataFrame
+
+    def first(self, models: int, levels: int) -> "Forecasts":
+        """Of so many models and levels only."""
+        names, fits = self.models[:models], self.fits
+        if len(fits) and not (kept := fits["model"].isin(names)).all():
+            fits = fits[kept]
+        return Forecasts(
+            names,
+            self.levels[:levels],
+            self.values[:models, :levels],
+            self.made[:models],
+            self.fallback[:models],
+            self.volatility[:models],
+            fits,
+        )
 
 
 def estimates_frame(estimates: Estimates, rows: IntArray | slice) -> pd.DataFrame:
@@ -69,7 +88,7 @@ def gather_forecasts(
     shape = curve.in_scope.shape
     values = np.full((len(models), len(levels), 5, *shape), np.nan)
     made, fallback = np.zeros((2, len(models), *shape), dtype=bool)
-    fits = []
+    volatility, fits = np.full(made.shape, np.nan), []
     for result in results:
         failed = [~estimates.converged[result.estimate_rows] for estimates in result.estimates]
         for (name, level), amounts in result.values.items():
@@ -77,13 +96,24 @@ def gather_forecasts(
             values[model, levels.index(level)][:, result.closes, result.rank] = amounts
             made[model, result.closes, result.rank] = True
             fallback[model, result.closes, result.rank] = np.any(failed, axis=0)
+            volatility[model, result.closes, result.rank] = result.volatility
         names = dict.fromkeys(name for name, _ in result.values)
         fits += _fit_rows(curve, result, pd.Categorical(list(names), models))
     table = pd.DataFrame()
     if fits:
         order = ["as_of", "model", "nearby", "component"]
         table = pd.concat(fits).drop_duplicates(order).sort_values(order, ignore_index=True)
-    return Forecasts(list(models), list(levels), values, made, fallback, table)
+    return Forecasts(list(models), list(levels), values, made, fallback, volatility, table)
+
+
+def forecast_curve(
+    curve: Curve, history: History, models: Mapping[str, Model], levels: Sequence[Level]
+) -> Forecasts:
+    """One fit after another, and with no outcomes to judge them by."""
+    outcomes = {level.horizon_days: np.full(curve.in_scope.shape, np.nan) for level in levels}
+    fits = plan_fits(history, models)
+    results = (part for fit in fits for part in run_fit(history, fit, levels, outcomes))
+    return gather_forecasts(curve, list(models), levels, results)
 
 
 def forecast_table(curve: Curve, forecasts: Forecasts) -> pd.DataFrame:

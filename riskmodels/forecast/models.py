@@ -7,6 +7,7 @@ from typing import Any, get_args
 from riskmodels.forecast.filters.arch_models import Arch
 from riskmodels.forecast.filters.averages import Ewma, MovingAverage, Unfiltered
 from riskmodels.forecast.filters.base import Mean, Request, Volatility
+from riskmodels.forecast.filters.capped import CappedEwma
 from riskmodels.forecast.filters.garch import Garch
 from riskmodels.forecast.filters.orthogonal import OrthogonalEwma, OrthogonalGjr
 from riskmodels.forecast.filters.spline import ConstantMaturitySpline
@@ -14,6 +15,7 @@ from riskmodels.forecast.tails.base import Tail
 from riskmodels.forecast.tails.empirical import Empirical, Kernel
 from riskmodels.forecast.tails.extreme import Hill, Huisman, Pareto
 from riskmodels.forecast.tails.parametric import Fitted, Normal, StudentT
+from riskmodels.forecast.tails.stretched import StretchedT
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ MODELS: dict[str, Model] = {
     "ar-garch-hs": Model(Garch(500), Empirical(500), "ar1"),
     "ar-garch-evt": Model(Garch(500), Huisman(), "ar1"),
     "cm-spline": Model(ConstantMaturitySpline(), StudentT(6)),
+    "robust-t": Model(CappedEwma(), StretchedT()),
 }
 """What `all` stands for."""
 

@@ -5,16 +5,20 @@ import pandas as pd
 
 from riskmodels.series.curve import Curve
 from riskmodels.series.outcomes import realised_pnl
+from riskmodels.sides import LOSS_SIGN, SIDES
+
+
+def breached_side(judged: pd.DataFrame) -> pd.Series:
+    """Of rows with a `pnl` and margins: `long`, `short` or `none`."""
+    failed = [LOSS_SIGN[side] * judged["pnl"] > judged[f"margin_{side}"] for side in SIDES]
+    return pd.Series(np.select(failed, SIDES, default="none"), judged.index)
 
 
 def coverage_table(curve: Curve, margins: pd.DataFrame) -> pd.DataFrame:
     """Each margin whose horizon has ended, on that `date`, with the side that it failed, if any."""
     judged = margins.join(realised_pnl(curve, margins)).dropna(subset="pnl")
-    breach = np.select(
-        [-judged["pnl"] > judged["margin_long"], judged["pnl"] > judged["margin_short"]],
-        ["long", "short"],
-        default="none",
-    )
     keys = ["date", "as_of", "product", "nearby", "contract", "horizon_days"]
-    table = judged[[*keys, "pnl", "margin_long", "margin_short"]].assign(breach=breach)
+    table = judged[[*keys, "pnl", "margin_long", "margin_short"]].assign(
+        breach=breached_side(judged)
+    )
     return table.sort_values(["date", "as_of", "nearby"], ignore_index=True)

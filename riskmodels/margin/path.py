@@ -1,38 +1,98 @@
-"""Apply a policy to a curve of VaRs, one day after another."""
+"""Apply a rule to a curve, one day after another."""
+
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from riskmodels.arrays import FloatArray, TextArray
-from riskmodels.margin.policies import Policy
+from riskmodels.arrays import FloatArray, IntArray
+from riskmodels.compiling import kernel
 
-UNCHANGED = "unchanged"
+
+class Rule(NamedTuple):
+    """In multiples of a base, which is usually VaR. Each is one number, or one for each day.
+
+    A margin under `lower` goes to `raised`. One at or over `upper` goes to `lowered`, but falls by
+    no more than the share `cut`. One in between grows by the share `creep`, up to `upper`.
+    """
+
+    lower: FloatArray | float
+    raised: FloatArray | float
+    upper: FloatArray | float
+    lowered: FloatArray | float
+    opening: FloatArray | float = 1.25
+    cut: float = 1.0
+    creep: float = 0.0
+
+    @classmethod
+    def daily(cls, multiple: float) -> "Rule":
+        return cls(multiple, multiple, multiple, multiple, multiple)
+
+    def by_day(self, days: int) -> FloatArray:
+        return np.column_stack([np.broadcast_to(term, days) for term in self]).astype(float)
+
+
+class Move(IntEnum):
+    KEPT = 0
+    OPENED = 1
+    RAISED = 2
+    LOWERED = 3
+    CREPT = 4
+    WITH_FRONT = 5
+
+
+@kernel
+def _review(margin: float, base: float, terms: FloatArray) -> tuple[float, int]:
+    lower, raised, upper, lowered, _, cut, creep = terms
+    if margin < lower * base:
+        return raised, Move.RAISED.value
+    if margin >= upper * base:
+        return max(lowered, margin / base * (1 - cut)), Move.LOWERED.value
+    if creep > 0:
+        return min(upper, margin / base * (1 + creep)), Move.CREPT.value
+    return np.nan, Move.KEPT.value
+
+
+@kernel
+def _walk(
+    base: FloatArray, terms: FloatArray, previous: FloatArray, whole_curve: bool
+) -> tuple[FloatArray, IntArray]:
+    margins, moves = np.full(base.shape, np.nan), np.zeros(base.shape, dtype=np.int64)
+    for day in range(len(base)):
+        is_front, front_multiple = True, np.nan
+        for rank in range(base.shape[1]):
+            amount, margin = base[day, rank], previous[rank]
+            if not amount > 0:
+                continue
+            multiple, move = np.nan, Move.KEPT.value
+            if np.isnan(margin):
+                multiple = front_multiple if front_multiple > 0 else terms[day, 4]
+                move = Move.OPENED.value
+            elif front_multiple > 0:
+                multiple, move = front_multiple, Move.WITH_FRONT.value
+            elif is_front or not whole_curve or margin < amount:
+                multiple, move = _review(margin, amount, terms[day])
+                if is_front and whole_curve:
+                    front_multiple = multiple
+            margins[day, rank] = margin if move == Move.KEPT.value else multiple * amount
+            moves[day, rank], is_front = move, False
+        previous = margins[day]
+    return margins, moves
 
 
 def margin_path(
-    var: FloatArray, policy: Policy, in_force: FloatArray | None = None
-) -> tuple[FloatArray, TextArray]:
-    """One side's margins and their reasons, by day and nearby. NaN marks a rank without a VaR.
+    base: FloatArray,
+    terms: FloatArray,
+    in_force: FloatArray | None = None,
+    whole_curve: bool = True,
+) -> tuple[FloatArray, IntArray]:
+    """One side's margins and each `Move`, by day and nearby. NaN marks a rank without a base.
 
-    The policy reviews the front contract, and when that changes the whole curve takes the same
-    multiple of its VaR (Sumawong 2014, equation 5.8). A deferred contract that would be left under
-    its own VaR is reviewed alone. `in_force` holds the margins of the day before the first row.
+    `terms` is a `Rule` by day, and `in_force` holds the margins of the day before the first row.
+    With `whole_curve` the rule reviews the front contract, and when that changes the others take
+    the same multiple of their own base (Sumawong 2014, equation 5.8). One that would be left under
+    its base is reviewed alone.
     """
-    margins = np.full(var.shape, np.nan)
-    reasons = np.full(var.shape, UNCHANGED, dtype=object)
-    previous = np.full(var.shape[1], np.nan) if in_force is None else in_force
-    for today, margin, reason in zip(var, margins, reasons, strict=True):
-        live = np.flatnonzero(today > 0)
-        margin[live] = previous[live]
-        new = live[np.isnan(previous[live])]
-        margin[new], reason[new] = policy.opening * today[new], "opening margin"
-
-        if len(live) > 0 and live[0] not in new:
-            front = live[0]
-            if reset := policy.review(margin[front] / today[front]):
-                margin[live], reason[live] = reset.multiple * today[live], "moved with the front"
-                reason[front] = reset.reason
-        for rank in np.flatnonzero(margin < today):
-            if reset := policy.review(margin[rank] / today[rank]):
-                margin[rank], reason[rank] = reset.multiple * today[rank], reset.reason
-        previous = margin
-    return margins, reasons
+    previous = np.full(base.shape[1], np.nan) if in_force is None else in_force
+    base, terms, previous = (np.array(a, dtype=float, order="C") for a in (base, terms, previous))
+    return _walk(base, terms, previous, whole_curve)

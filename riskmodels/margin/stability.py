@@ -6,6 +6,9 @@ import numpy as np
 
 from riskmodels.arrays import FloatArray
 
+SCORED_NEARBYS = slice(0, 9, 2)
+"""The thesis scores nearbys 1, 3, 5, 7 and 9."""
+
 
 class Stability(NamedTuple):
     mean_step: float
@@ -21,8 +24,9 @@ def stability(margin: FloatArray, var: FloatArray) -> Stability:
     steps = np.abs(np.diff(margin, axis=0))
     changed = steps > 0
     waits = [np.diff(np.flatnonzero(days)).mean() for days in changed.T if days.sum() > 1]
+    distances = np.abs(margin - 1.25 * var)
     return Stability(
         float(steps[changed].mean()) if changed.any() else np.nan,
         float(np.mean(waits)) if waits else np.nan,
-        float(np.nanmean(np.abs(margin - 1.25 * var))),
+        float(np.nanmean(distances)) if np.isfinite(distances).any() else np.nan,
     )

@@ -1,22 +1,18 @@
 """The table of margins: extend what was published, or hold it."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import BoolArray, FloatArray, TextArray
 from riskmodels.contracts.listing import as_days, list_contracts
 from riskmodels.contracts.products import Product
-from riskmodels.forecast.fitting import Level
-from riskmodels.margin.path import UNCHANGED, margin_path
-from riskmodels.margin.policies import Policy
+from riskmodels.margin.adjustments import Adjustments, adjust
+from riskmodels.margin.cover import Cover, Regime
+from riskmodels.margin.path import margin_path
+from riskmodels.margin.reasons import HELD, ROLLED, UNCHANGED, rule_reasons
 from riskmodels.series.curve import Curve
 from riskmodels.series.history import History
-
-SIDES = ("long", "short")
-HELD = "held: a critical check failed"
+from riskmodels.sides import SIDES
 
 
 def latest_rows(margins: pd.DataFrame) -> pd.DataFrame:
@@ -24,33 +20,28 @@ def latest_rows(margins: pd.DataFrame) -> pd.DataFrame:
     return margins[margins["as_of"] == margins.groupby("product")["as_of"].transform("max")]
 
 
-class Cover(NamedTuple):
-    """The VaR that margins must cover."""
-
-    var: Mapping[str, FloatArray]
-    """For each side, by close and nearby."""
-    model: TextArray
-    level: Level
-    notes: Mapping[str, BoolArray]
-
-
-def _explain(
-    curve: Curve, history: History, cover: Cover, long: TextArray, short: TextArray
-) -> TextArray:
-    """Join the two sides' reasons, and add what a reader should know of the data behind them."""
-    reasons = np.where(long == short, long, "long " + long + "; short " + short)
+def _rule_reason(curve: Curve, long: TextArray, short: TextArray) -> TextArray:
+    reasons = long.copy()
+    differ = long != short
+    reasons[differ] = "long " + long[differ] + "; short " + short[differ]
     rolled = np.diff(curve.tomorrow, axis=0, prepend=curve.tomorrow[:1]) != 0
-    reasons[rolled & (reasons == UNCHANGED)] = "rolled: takes the margin of its new nearby"
+    reasons[rolled & (reasons == UNCHANGED)] = ROLLED
+    return reasons
+
+
+def _notes(curve: Curve, history: History, cover: Cover) -> TextArray:
+    """What a reader should know of the data behind each margin."""
     unpriced = np.isnan(curve.by_nearby(curve.settlements, curve.tomorrow, np.nan))
-    notes: dict[str, BoolArray] = {
+    cases: dict[str, BoolArray] = {
         "no settlement at this close": unpriced,
         "stale price": history.stale,
         "short history, filled from a neighbour": history.borrowed,
         **cover.notes,
     }
-    for note, applies in notes.items():
-        reasons[applies] += f" ({note})"
-    return reasons
+    notes = np.full(unpriced.shape, "", dtype=object)
+    for note, applies in cases.items():
+        notes[applies] += f" ({note})"
+    return notes
 
 
 def last_close(curve: Curve) -> np.datetime64:
@@ -66,7 +57,7 @@ def standing_rows(curve: Curve, published: pd.DataFrame | None) -> pd.DataFrame 
     if published is None:
         return None
     close = last_close(curve)
-    if ((published["as_of"] > close) & (published["reason"] == HELD)).any():
+    if ((published["as_of"] > close) & (published["rule_reason"] == HELD)).any():
         return published
     return published[published["as_of"] < close]
 
@@ -78,48 +69,71 @@ def days_due(curve: Curve, standing: pd.DataFrame | None) -> BoolArray:
     return due
 
 
+def _rule_in_force(curve: Curve, regime: Regime, standing: pd.DataFrame | None) -> pd.DataFrame:
+    """By nearby, with a column for each side."""
+    ranks = range(1, curve.depth + 1)
+    if standing is None:
+        return pd.DataFrame(np.nan, ranks, SIDES)
+    last = latest_rows(standing).set_index("nearby").reindex(ranks)
+    sides = pd.DataFrame({side: last[f"rule_{side}"] for side in SIDES})
+    return sides.assign(**dict.fromkeys(SIDES, sides.max(axis=1))) if regime.equal_sides else sides
+
+
 def extend_margins(
     curve: Curve,
     history: History,
-    cover: Cover,
-    policy: Policy,
-    policy_name: str,
+    regime: Regime,
+    how: Adjustments,
     standing: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Margins up to the curve's last close. The policy continues from the last of `standing`."""
     due = days_due(curve, standing) & ~curve.padding
-    in_force = pd.DataFrame(np.nan, range(1, curve.depth + 1), ["margin_long", "margin_short"])
-    if standing is not None:
-        in_force = latest_rows(standing).set_index("nearby").reindex(in_force.index)
-
-    var, margin, reason = cover.var, {}, {}
-    for side in SIDES:
-        margin[side] = np.full(var[side].shape, np.nan)
-        reason[side] = np.full(var[side].shape, UNCHANGED, dtype=object)
-        start = in_force[f"margin_{side}"].to_numpy(dtype=float)
-        margin[side][due], reason[side][due] = margin_path(var[side][due], policy, start)
-
-    rows = history.forecastable & due[:, None]
+    if standing is not None and not due.any():
+        return _hold_again(curve.product, standing, how)
+    rows, cover = history.forecastable & due[:, None], regime.cover
+    in_force, reasons = _rule_in_force(curve, regime, standing), {}
+    columns: dict[str, FloatArray] = {}
+    for side, plan in regime.plans.items():
+        terms = plan.rule.by_day(len(due))
+        margin, moves = np.full(rows.shape, np.nan), np.zeros(rows.shape, dtype=np.int64)
+        margin[due], moves[due] = margin_path(
+            plan.base[due], terms[due], in_force[side].to_numpy(), regime.whole_curve
+        )
+        reasons[side] = rule_reasons(moves, terms, plan.base_name)
+        columns |= {
+            f"var_{side}": cover.var[side][rows],
+            f"base_{side}": plan.base[rows],
+            f"lower_{side}": terms[np.nonzero(rows)[0], 0],
+            f"upper_{side}": terms[np.nonzero(rows)[0], 2],
+            f"rule_{side}": margin[rows],
+        }
     table = curve.margined(rows).assign(
-        policy=policy_name,
+        policy=regime.name,
         model=cover.model[rows],
         **cover.level._asdict(),
-        **{f"var_{side}": var[side][rows] for side in SIDES},
-        **{f"margin_{side}": margin[side][rows] for side in SIDES},
-        **{
-            f"margin_{side}_per_lot": margin[side][rows] * curve.product.point_value
-            for side in SIDES
-        },
+        volatility=cover.volatility[rows],
+        **columns,
         currency=curve.product.currency,
-        reason=_explain(curve, history, cover, **reason)[rows],
+        rule_reason=_rule_reason(curve, **reasons)[rows],
+        notes=_notes(curve, history, cover)[rows],
     )
-    return pd.concat([standing, table], ignore_index=True)
+    return adjust(table, standing, curve.product, how)
+
+
+def _hold_again(product: Product, standing: pd.DataFrame, how: Adjustments) -> pd.DataFrame:
+    """A hold that goes on still takes new overrides."""
+    last = latest_rows(standing)
+    return adjust(last.assign(notes=""), standing.drop(last.index), product, how)
 
 
 def hold_margins(
-    product: Product, published: pd.DataFrame, prices: pd.DataFrame, as_of: np.datetime64
+    product: Product,
+    published: pd.DataFrame,
+    prices: pd.DataFrame,
+    as_of: np.datetime64,
+    how: Adjustments,
 ) -> pd.DataFrame:
-    """Repeat each nearby's last margin at the close of `as_of`, flagged, on the live contracts.
+    """Repeat each nearby's last rule margin at the close of `as_of`, on the live contracts.
 
     `prices` are the last good ones, which may state expiries.
     """
@@ -133,7 +147,8 @@ def hold_margins(
         as_of=close[0],
         effective=effective[0],
         **listing.describe(np.zeros_like(columns), columns),
-        reason=HELD,
+        rule_reason=HELD,
+        notes="",
     )
     earlier = published[published["as_of"] < close[0]]
-    return pd.concat([earlier, held[columns >= 0]], ignore_index=True)
+    return adjust(held[columns >= 0], earlier, product, how)

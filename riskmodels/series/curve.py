@@ -145,6 +145,12 @@ class Curve:
         """Values by day and contract, picked for the contracts of `today` or `tomorrow`."""
         return np.where(columns >= 0, np.take_along_axis(by_contract, columns, axis=1), missing)
 
+    def on_grid(self, rows: pd.DataFrame, column: str) -> FloatArray:
+        """A column by close and nearby, from rows whose `as_of` and `nearby` the curve has."""
+        grid = np.full((len(self.dates), self.depth), np.nan)
+        grid[np.searchsorted(self.dates, as_days(rows["as_of"])), rows["nearby"] - 1] = rows[column]
+        return grid
+
     def margined(self, mask: BoolArray) -> pd.DataFrame:
         """The key columns of a forecast or margin, for each day and rank in `mask`."""
         rows, ranks = np.nonzero(mask)

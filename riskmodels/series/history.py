@@ -1,7 +1,7 @@
 """The history that models learn from: a curve's moves with no holes and no dead days."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -30,6 +30,10 @@ class History:
     """Where the nearby has less than half of that history as its own."""
     stale: BoolArray
     """Where the effective day's contract has a stale price."""
+
+    def only(self, wanted: BoolArray) -> "History":
+        """To be forecast at these closes, or closes and nearbys, alone."""
+        return replace(self, forecastable=self.forecastable & wanted.reshape(len(wanted), -1))
 
 
 def from_neighbours(values: FloatArray) -> FloatArray:

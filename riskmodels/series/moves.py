@@ -38,7 +38,13 @@ class Moves:
     next_days_left: FloatArray | None = None
     """The same for the contracts of the next move."""
 
-    def select(self, days: int, nearbys: slice) -> "Moves":
+    def _part(self, days: slice, nearbys: slice) -> "Moves":
         parts = (self.days_left, self.next_days_left)
-        maturities = (None if part is None else part[:days, nearbys] for part in parts)
-        return Moves(self.values[:days, nearbys], *maturities)
+        maturities = (None if part is None else part[days, nearbys] for part in parts)
+        return Moves(self.values[days, nearbys], *maturities)
+
+    def select(self, days: int, nearbys: slice) -> "Moves":
+        return self._part(slice(days), nearbys)
+
+    def since(self, first: int) -> "Moves":
+        return self._part(slice(first, None), slice(None))

@@ -35,6 +35,11 @@ def _follow(curve: Curve, rows: IntArray, columns: IntArray, horizon: IntArray |
     return Outcomes(np.where(known, pnl, np.nan), end)
 
 
+def held_pnl(curve: Curve, horizon: int) -> FloatArray:
+    """By close and nearby of the effective day: the move that a margin must cover."""
+    return _follow(curve, np.arange(len(curve.dates))[:, None], curve.tomorrow, horizon).pnl
+
+
 def nearby_outcomes(curve: Curve, horizon: int) -> Outcomes:
     """By close and nearby of the effective day. A move that an expiry cuts short is left out, since
     it would flatter a forecast of the whole horizon."""

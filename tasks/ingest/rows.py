@@ -1,6 +1,6 @@
 """One price file as typed rows, with the text and the measures that the `rows` suite needs."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,18 +16,25 @@ from tasks.ingest.sheet import Sheet, read_sheet
 from tasks.settings.schema import IngestSettings
 
 
-def _check_file(name: str, sheet: Sheet, layout: Layout) -> list[Finding]:
+def check_columns(
+    name: str, sheet: Sheet, required: Sequence[str], layouts: Iterable[Sequence[str]]
+) -> list[Finding]:
     found = list(sheet.cells.columns)
     return run_suite(
         "file",
         sheet.cells,
         file=name,
         line=sheet.header_line,
-        required=list(layout.columns),
-        missing=" or ".join(repr(column) for column in layout.columns if column not in found),
+        required=list(required),
+        missing=" or ".join(repr(column) for column in required if column not in found),
         found=", ".join(repr(column[:40]) for column in found[:12]),
-        layouts=" or ".join(",".join(layout.columns) for layout in LAYOUTS),
+        layouts=" or ".join(map(",".join, layouts)),
     ).findings
+
+
+def unreadable(name: str, error: DataError) -> Finding:
+    line = getattr(error, "line", 1)
+    return Finding("critical", "schema", "refused", None, None, name, line, str(error))
 
 
 def _parse(
@@ -74,9 +81,8 @@ def read_rows(
             named.insert(0, "product", product)
             sheet = replace(sheet, cells=named, lengths=sheet.lengths + 1)
         layout = closest_layout(sheet.cells.columns)
-        if findings := _check_file(name, sheet, layout):
+        if findings := check_columns(name, sheet, layout.columns, [one.columns for one in LAYOUTS]):
             return None, findings
         return _parse(sheet, layout, codes, how).assign(file=name), []
     except DataError as error:
-        line = getattr(error, "line", 1)
-        return None, [Finding("critical", "schema", "refused", None, None, name, line, str(error))]
+        return None, [unreadable(name, error)]

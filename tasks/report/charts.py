@@ -1,6 +1,5 @@
 """The numbers behind a product's charts, packed small."""
 
-import base64
 from typing import Any
 
 import numpy as np
@@ -8,28 +7,21 @@ import pandas as pd
 from scipy.special import ndtri
 
 from riskmodels.arrays import FloatArray
-from riskmodels.margin.table import SIDES
 from riskmodels.series.diagnostics import FEWEST_MOVES, autocorrelations
+from riskmodels.sides import SIDES
+from tasks.report.packing import packed, packed_days
 
 ROLLING_POINTS = 220
 _QQ_ENDS, _QQ_MIDDLE = 25, 60
-
-
-def _packed(values: Any, dtype: str = "<f4") -> str:
-    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
-
-
-def _days(dates: Any) -> str:
-    return _packed(np.asarray(dates).astype("datetime64[D]").astype(np.int64), "<i4")
 
 
 def coverage_charts(coverage: pd.DataFrame) -> dict[int, dict[str, Any]]:
     """By nearby. Breaches are listed, not found again in the page from rounded numbers."""
     return {
         int(nearby): {
-            "days": _days(rows["date"]),
-            "pnl": _packed(rows["pnl"]),
-            **{side: _packed(rows[f"margin_{side}"]) for side in SIDES},
+            "days": packed_days(rows["date"]),
+            "pnl": packed(rows["pnl"]),
+            **{side: packed(rows[f"margin_{side}"]) for side in SIDES},
             "breaches": np.flatnonzero(rows["breach"] != "none").tolist(),
             "contracts": rows["contract"][rows["breach"] != "none"].tolist(),
         }
@@ -44,9 +36,9 @@ def rolling_charts(rolling: pd.DataFrame) -> dict[str, dict[str, Any]]:
     charts = {}
     for model, rows in shown.groupby("model"):
         grid = rows.pivot(index="nearby", columns="date", values="conditional")
-        rows_by_nearby = [_packed(row) for row in grid.to_numpy()]
+        rows_by_nearby = [packed(row) for row in grid.to_numpy()]
         charts[model] = {
-            "days": _days(grid.columns),
+            "days": packed_days(grid.columns),
             "nearbys": grid.index.tolist(),
             "rows": rows_by_nearby,
         }
@@ -59,7 +51,7 @@ def term_structure(forecasts: pd.DataFrame, today: pd.DataFrame) -> dict[str, An
     def lines(rows: pd.DataFrame, prefix: str) -> dict[str, Any]:
         return {
             "nearbys": rows["nearby"].tolist(),
-            **{side: _packed(rows[f"{prefix}_{side}"]) for side in SIDES},
+            **{side: packed(rows[f"{prefix}_{side}"]) for side in SIDES},
         }
 
     level = today[["horizon_days", "confidence"]].drop_duplicates()
@@ -75,10 +67,10 @@ def _shape(moves: FloatArray) -> dict[str, str]:
     places = np.unique([*ends, *middle, *(count - 1 - ends)])
     standard = np.sort(moves - moves.mean()) / (moves.std() or 1.0)
     return {
-        "normal": _packed(ndtri((places + 0.5) / count)),
-        "sample": _packed(standard[places]),
-        "levels": _packed(autocorrelations(moves)),
-        "squares": _packed(autocorrelations(moves**2)),
+        "normal": packed(ndtri((places + 0.5) / count)),
+        "sample": packed(standard[places]),
+        "levels": packed(autocorrelations(moves)),
+        "squares": packed(autocorrelations(moves**2)),
     }
 
 

@@ -2,13 +2,15 @@
 
 from functools import cache
 from importlib.resources import files
-from math import floor, log10
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 from scipy.special import chdtri
 
+from tasks.figures import money, percent, price
+from tasks.report.audits import audit_sections
+from tasks.report.packing import records
 from tasks.report.products import REJECT_BELOW, product_section
 from tasks.store.manifest import Manifest
 from tasks.store.tables import read_table
@@ -16,18 +18,13 @@ from tasks.store.versions import write_atomically
 from tasks.workspace import Workspace
 
 FINDINGS_SHOWN = 300
+_SCRIPTS = ("report", "policies", "page")
 
 
 def _change(amount: float | None) -> str:
     if amount is None:
         return "new"
     return f"{amount:+,.2f}".replace("-", "\u2212") if abs(amount) >= 0.005 else "\u2013"
-
-
-def _price(amount: float) -> str:
-    """Four significant digits, and never an exponent."""
-    decimals = 3 - floor(log10(abs(amount))) if amount else 0
-    return f"{amount:,.{max(decimals, 0)}f}"
 
 
 def _asset(package: str, *path: str) -> Markup:
@@ -44,11 +41,11 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "money": "{:,.2f}".format,
+        "money": money,
         "whole": "{:,.0f}".format,
         "figure": "{:,.12g}".format,
-        "price": _price,
-        "percent": lambda share: f"{100 * share:g}%",
+        "price": price,
+        "percent": percent,
         "day": "{:%Y-%m-%d}".format,
         "change": _change,
     }
@@ -58,12 +55,13 @@ def _template() -> Template:
 def render_report(workspace: Workspace, manifest: Manifest) -> str:
     products = [product_section(workspace.store, manifest, code) for code in manifest.products]
     checks = read_table(workspace.store, manifest, "checks")
-    shown = checks.head(FINDINGS_SHOWN).astype({"line": "Int64"}).astype(object)
+    audits = list(audit_sections(workspace.store, manifest))
     return _template().render(
         manifest=manifest,
         products=products,
-        charts=[product["charts"] for product in products],
-        findings=shown.where(shown.notna(), None).to_dict("records"),
+        audits=audits,
+        charts=[section["charts"] for section in products + audits],
+        findings=records(checks.head(FINDINGS_SHOWN).astype({"line": "Int64"})),
         finding_count=len(checks),
         findings_today=int(
             ((checks["date"] == manifest.as_of) | (checks["check"] == "late")).sum()
@@ -72,7 +70,7 @@ def render_report(workspace: Workspace, manifest: Manifest) -> str:
         reject_below=REJECT_BELOW,
         style=_asset("tasks.report", "templates", "report.css"),
         plotly=_asset("plotly", "package_data", "plotly.min.js"),
-        script=_asset("tasks.report", "templates", "report.js"),
+        scripts=[_asset("tasks.report", "templates", f"{name}.js") for name in _SCRIPTS],
     )
 
 

@@ -6,23 +6,24 @@ from typing import Any
 import pandas as pd
 import pyarrow.compute as pc
 
-from riskmodels.margin.table import SIDES
+from riskmodels.sides import SIDES
+from tasks.figures import price_unit
 from tasks.report import charts
-from tasks.report.today import todays_margins
+from tasks.report.packing import records
+from tasks.report.policies import policy_section
 from tasks.store.manifest import Manifest
-from tasks.store.tables import read_table
+from tasks.store.tables import read_margins, read_table
 from tasks.store.versions import Store
+from tasks.today import todays_margins
 
 REJECT_BELOW = 0.05
 
 
 def _breach_counts(coverage: pd.DataFrame) -> list[dict[str, Any]]:
-    last_year = coverage["date"] > coverage["date"].max() - pd.DateOffset(years=1)
     flags = pd.DataFrame({side: coverage["breach"] == side for side in SIDES}).assign(
-        days=1, last_year=last_year & (coverage["breach"] != "none"), nearby=coverage["nearby"]
+        days=1, nearby=coverage["nearby"]
     )
-    records: list[dict[str, Any]] = flags.groupby("nearby").sum().reset_index().to_dict("records")
-    return records
+    return records(flags.groupby("nearby").sum().reset_index())
 
 
 def _backtest_rows(backtests: pd.DataFrame) -> list[dict[str, Any]]:
@@ -47,13 +48,12 @@ def _diagnostic_rows(diagnostics: pd.DataFrame) -> list[dict[str, Any]]:
 def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, Any]:
     state, read = manifest.products[code], partial(read_table, store, manifest, product=code)
     today, coverage, champions = (
-        todays_margins(read("margins")),
+        todays_margins(read_margins(store, manifest, code)),
         read("coverage"),
         read("champions"),
     )
     latest = coverage[(coverage["date"] == state.as_of) & (coverage["breach"] != "none")]
-    quote = {1.0: state.currency, 0.01: f"{state.currency} cents"}.get(state.price_scale)
-    unit = f"{quote}/{state.unit}" if quote else "price points"
+    unit = price_unit(state)
     changes = today[[f"change_{side}_per_lot" for side in SIDES]]
 
     model, backtests, diagnostics = today["model"].iloc[0], read("backtests"), read("diagnostics")
@@ -66,8 +66,13 @@ def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, An
         pc.field("as_of") == champions["as_of"].max().date() if len(champions) else pc.scalar(False)
     )
     forecasts = read("forecasts", rows=one_day | last_day)
+    policy_tables, policy_charts = policy_section(read, today, state.point_value)
     drawn = {
+        **policy_charts,
         "unit": unit,
+        "currency": state.currency,
+        "policy": today["policy"].iloc[0],
+        "confidence": today["confidence"].iloc[0],
         "coverage": charts.coverage_charts(coverage),
         "term": charts.term_structure(forecasts, today),
         "rolling": charts.rolling_charts(read("rolling_backtests")),
@@ -77,11 +82,12 @@ def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, An
         ),
     }
     return {
+        **policy_tables,
         "code": code,
         "state": state,
         "price_unit": unit,
         "model": model,
-        "today": today.astype(object).where(today.notna(), None).to_dict("records"),
+        "today": records(today),
         "changes": int((changes.abs() >= 0.005).any(axis=1).sum()),
         "breached_today": latest.to_dict("records"),
         "breach_counts": _breach_counts(coverage) if len(coverage) else [],

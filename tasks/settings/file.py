@@ -25,7 +25,7 @@ def _keys(kind: Any) -> dict[str, Any]:
 
 
 def _advice(location: tuple[int | str, ...]) -> str:
-    *tables, key = map(str, location)
+    *tables, key = (part for part in location if isinstance(part, str))
     kind: Any = Settings
     for name in tables:
         kind = get_args(kind)[1] if get_origin(kind) is dict else _keys(kind)[name]
@@ -36,7 +36,7 @@ def _advice(location: tuple[int | str, ...]) -> str:
 
 
 def _describe(error: ErrorDetails) -> str:
-    place = ".".join(str(part) for part in error["loc"] if isinstance(part, str))
+    place = "".join(f".{p}" if isinstance(p, str) else f"[{p + 1}]" for p in error["loc"])[1:]
     if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
         return f"{place} is not a setting. {_advice(error['loc'])}"
     if error["type"] == "value_error":

@@ -52,6 +52,8 @@ class ModelSettings(Section):
     window: int | None = Field(default=None, le=20_000)
     tail_window: int | None = Field(default=None, le=20_000)
     decay: float | None = None
+    cap: float | None = None
+    long_run_weight: float | None = None
     components: int | None = Field(default=None, ge=1)
     degrees: float | None = None
     quantile: Literal["order", "hazen"] | None = None

@@ -1,29 +1,31 @@
 """Every setting, with its type, default and limits."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import AfterValidator, Field, create_model, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from riskmodels.backtest.selection import Selection
 from riskmodels.contracts.products import PRODUCTS, Product
 from riskmodels.forecast.filters.base import SETTLING_DAYS
 from riskmodels.forecast.fitting import ONE_DAY_99, Level
 from riskmodels.forecast.models import MODELS, Model, known_models
-from riskmodels.margin.policies import POLICIES, Policy
+from riskmodels.margin.cover import cover_levels
 from riskmodels.series.moves import Basis
 from riskmodels.series.roll import Roll
+from tasks.settings.margin import ComparisonSettings, MarginChoices, MarginSettings, MonitorSettings
 from tasks.settings.models import ModelSettings
 from tasks.settings.products import ProductSettings
-from tasks.settings.section import Section, known
+from tasks.settings.section import Confidence, Horizon, Section, known
 
+MOST_NEARBYS = 60
 CHAMPION = "champion"
 PREFERRED_MODEL = "oewma-t6"
-SHORTLIST = ["ewma", "ewma-t6", "ewma-t12", "oewma", "oewma-t6", "oewma-t12", "gjr-t", "hs-250"]
-
-PolicyName = Annotated[str, AfterValidator(lambda name: known(name, "policy", list(POLICIES)))]
-Horizon = Annotated[int, Field(ge=1, le=20, strict=True)]
-Confidence = Annotated[float, Field(ge=0.9, le=0.9999, strict=True)]
+STABLE_MODEL = "robust-t"
+SHORTLIST = [
+    *("ewma", "ewma-t6", "ewma-t12", "oewma", "oewma-t6", "oewma-t12"),
+    *("gjr-t", "hs-250", STABLE_MODEL),
+]
 
 
 class IngestSettings(Section):
@@ -45,21 +47,9 @@ class ForecastSettings(Section):
     models: list[str] = Field(default=SHORTLIST, min_length=1)
     confidences: list[Confidence] = Field(default=[0.99], min_length=1)
     horizons: list[Horizon] = Field(default=[1], min_length=1)
-    nearbys: int = Field(default=10, ge=1, le=60, strict=True)
+    nearbys: int = Field(default=10, ge=1, le=MOST_NEARBYS, strict=True)
     min_history_days: int = Field(default=250, ge=20, strict=True)
     excluded_dates: list[date] = Field(default=[])
-
-
-class _MarginChoices(Section):
-    policy: PolicyName = "cautious"
-    model: str | None = None
-    horizon_days: Horizon = 2
-    confidence: Confidence = 0.99
-
-
-# Each policy brings a table of its own, such as [margin.cautious].
-_POLICY_TABLES: dict[str, Any] = {name: (kind, kind()) for name, kind in POLICIES.items()}
-MarginSettings = create_model("MarginSettings", __base__=_MarginChoices, **_POLICY_TABLES)
 
 
 class Settings(Section):
@@ -69,6 +59,8 @@ class Settings(Section):
     forecast: ForecastSettings = ForecastSettings()
     selection: Selection = Selection()
     margin: MarginSettings = MarginSettings()  # type: ignore[valid-type]
+    comparison: ComparisonSettings = ComparisonSettings()
+    monitor: MonitorSettings = MonitorSettings()
     models: dict[str, ModelSettings] = Field(default={})
     products: dict[str, ProductSettings] = Field(default={})
 
@@ -95,8 +87,15 @@ class Settings(Section):
         names = [*known_models(), *self.models]
         for name in self.forecast.models:
             known(name, "model", [*names, "all"], place="forecast.models")
-        if self._margin.model:
-            known(self._margin.model, "model", [*names, CHAMPION], place="margin.model")
+        if self.margining.model:
+            known(self.margining.model, "model", [*names, CHAMPION], place="margin.model")
+        return self
+
+    @model_validator(mode="after")
+    def _products_exist(self) -> Self:
+        for place, codes in self.margining.products_named().items():
+            for code in codes:
+                known(code, "product", list(self.all_products), place=f"margin.{place}")
         return self
 
     @model_validator(mode="after")
@@ -110,7 +109,7 @@ class Settings(Section):
         return self
 
     @property
-    def _margin(self) -> _MarginChoices:
+    def margining(self) -> MarginChoices:
         return self.margin
 
     @property
@@ -135,27 +134,39 @@ class Settings(Section):
 
     @property
     def default_model(self) -> str:
-        """The margin's model; for the champion, the one that stands in while there is none."""
-        if self._margin.model and not self.follows_champion:
-            return self._margin.model
+        """The one that the policies are measured against, and the champion until there is one."""
+        if self.margining.model and not self.follows_champion:
+            return self.margining.model
         return PREFERRED_MODEL if PREFERRED_MODEL in self._listed_models else self._listed_models[0]
 
     @property
     def follows_champion(self) -> bool:
-        return self._margin.model == CHAMPION
+        return self.margining.model == CHAMPION
 
     @property
     def fitted_models(self) -> dict[str, Model]:
         models = known_models() | {name: own.model(name) for name, own in self.models.items()}
         return {name: models[name] for name in [*self._listed_models, self.default_model]}
 
+    def model_of(self, policy: str) -> str:
+        """The model whose VaR a policy follows, or `champion`."""
+        return self.margining.model or (STABLE_MODEL if policy == "stable" else self.default_model)
+
+    @property
+    def needed_models(self) -> dict[str, Model]:
+        """The fitted ones, and after them any that is fitted for a policy alone."""
+        if self.margining.model:
+            return self.fitted_models
+        own = self.models.get(STABLE_MODEL, ModelSettings())
+        return self.fitted_models | {STABLE_MODEL: own.model(STABLE_MODEL)}
+
     @property
     def margin_level(self) -> Level:
-        return Level(self._margin.horizon_days, self._margin.confidence)
+        return Level(self.margining.horizon_days, self.margining.confidence)
 
     @property
     def selection_level(self) -> Level:
-        return Level(1, self._margin.confidence)
+        return Level(1, self.margining.confidence)
 
     @property
     def levels(self) -> list[Level]:
@@ -164,19 +175,15 @@ class Settings(Section):
         return sorted(asked | {ONE_DAY_99, self.margin_level, self.selection_level})
 
     @property
-    def policy_name(self) -> str:
-        return self._margin.policy
-
-    @property
-    def policy(self) -> Policy:
-        policy: Policy = getattr(self.margin, self.policy_name)
-        return policy
+    def needed_levels(self) -> list[Level]:
+        """The published levels, and after them any that only a policy needs."""
+        return list(dict.fromkeys([*self.levels, *cover_levels(self.margin_level)]))
 
     def resolved(self) -> dict[str, Any]:
         """Every setting as plain data, with the defaults filled in."""
         resolved = self.model_dump(mode="json")
         resolved["forecast"]["models"] = list(self.fitted_models)
-        resolved["margin"]["model"] = self._margin.model or self.default_model
+        resolved["margin"]["model"] = self.model_of(self.margining.policy)
         for name, own in self.models.items():
             resolved["models"][name]["source_sha256"] = own.source_hash
         return resolved

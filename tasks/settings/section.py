@@ -1,8 +1,12 @@
 """What all tables of settings share."""
 
 from difflib import get_close_matches
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
+
+Horizon = Annotated[int, Field(ge=1, le=20, strict=True)]
+Confidence = Annotated[float, Field(ge=0.9, le=0.9999, strict=True)]
 
 
 class Section(BaseModel):

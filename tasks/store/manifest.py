@@ -33,6 +33,22 @@ class Part:
     path: str
     product: str | None
     rows: int
+    audit: str | None = None
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The latest audit of a margin file. Its bytes are in the store under their hash."""
+
+    sha256: str
+    version: int
+    prices_as_of: str
+    start: str | None
+    end: str | None
+    settings: dict[str, Any]
+    """Those under which our margins were replayed beside it, with the audit's horizon."""
+    fingerprint: str
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -46,6 +62,10 @@ class ProductState:
     currency: str
     lot_size: float
     price_scale: float
+
+    @property
+    def point_value(self) -> float:
+        return self.lot_size * self.price_scale
 
 
 @dataclass(frozen=True)
@@ -62,6 +82,8 @@ class Manifest:
     flow_run: str | None
     products: dict[str, ProductState]
     tables: dict[str, list[Part]]
+    audits: dict[str, Audit]
+    """By the file's name."""
 
     @property
     def simulated(self) -> bool:
@@ -89,6 +111,7 @@ class Manifest:
             data["tables"] = {
                 name: [Part(**part) for part in parts] for name, parts in data["tables"].items()
             }
+            data["audits"] = {name: Audit(**a) for name, a in data.get("audits", {}).items()}
             return cls(**data)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise DataError(f"{place} is damaged ({error}). Restore it from a back-up.") from error

@@ -4,19 +4,52 @@ import pyarrow as pa
 
 _DATE, _REAL = pa.date32(), pa.float64()
 _TYPES = {
-    _DATE: "date as_of effective expiry start end",
-    pa.int64(): "nearby horizon_days pnl_days observations breaches line component rank",
-    pa.bool_(): "fallback converged passes",
+    _DATE: "date as_of effective expiry start end rule_effective",
+    pa.int64(): "nearby horizon_days pnl_days observations breaches line component rank"
+    " holiday_days lookback_days breaches_long breaches_short",
+    pa.bool_(): "fallback converged passes efficient",
     pa.string(): "product contract model policy currency reason test side zone breach"
-    " severity check action file message other basis measure",
+    " severity check action file message other basis measure"
+    " rule_reason override period varied distribution audit kind",
 }
 _SCORES = "mean_var breach_rate quantile_loss fissler_ziegel lopez dowd"
+_CRITERIA = "mean_step mean_days_between mean_distance"
+_MEASURES = (
+    "period policy nearby side horizon_days start end observations breaches coverage mean_shortfall"
+    f" peak_shortfall mean_margin peak_margin changes_a_year {_CRITERIA} days_per_step"
+    " peak_over_trough rise_1_days rise_5_days rise_30_days volatility_growth margin_growth"
+    " responsiveness"
+)
+_CHANCES = (
+    "product nearby contract horizon_days distribution chance_long chance_short expected_loss_long"
+    " expected_loss_short open_interest liquidity_long liquidity_short liquidity_share_long"
+    " liquidity_share_short fallback"
+)
 _COLUMNS = {
     "margins": "as_of effective product nearby contract expiry policy model horizon_days confidence"
     " var_long var_short margin_long margin_short margin_long_per_lot margin_short_per_lot"
     " currency reason",
+    "workings": "as_of product nearby volatility base_long base_short lower_long lower_short"
+    " upper_long upper_short rule_long rule_short rule_reason rule_effective notified_long"
+    " notified_short holiday_days add_on override_long override_short override",
     "coverage": "date as_of product nearby contract horizon_days pnl"
     " margin_long margin_short breach",
+    "monitor": f"as_of effective {_CHANCES}",
+    "policies": f"product {_MEASURES}",
+    "policy_margins": "as_of effective product contract policy margin_long margin_short",
+    "calibrations": f"as_of product policy side beta_1 beta_2 {_CRITERIA}",
+    "frontier": f"product policy beta_1 beta_2 {_CRITERIA} efficient",
+    "sensitivity": "as_of product nearby contract model varied horizon_days confidence"
+    " lookback_days var_long var_short margin_long margin_short",
+    "audits": "audit product nearby policy horizon_days start end observations breaches_long"
+    " breaches_short mean_margin changes_a_year rise_30_days chance_normal chance_t"
+    " chance_historical chance_evt expected_loss liquidity liquidity_share",
+    "audit_measures": f"audit product {_MEASURES}",
+    "audit_coverage": "date as_of effective audit product nearby contract horizon_days pnl margin_long"
+    " margin_short breach our_margin_long our_margin_short",
+    "audit_chances": f"as_of effective audit {_CHANCES}",
+    "audit_levels": "audit product nearby kind distribution chance margin_long margin_short"
+    " observations expected_breaches breaches_long breaches_short",
     "forecasts": "as_of effective product nearby contract model horizon_days confidence"
     " var_long var_short es_long es_short fallback",
     "fits": "as_of product nearby component model observations converged log_likelihood"

@@ -79,3 +79,9 @@ def read_table(
         date_as_object=False
     )
     return frame
+
+
+def read_margins(store: Store, manifest: Manifest, product: str) -> "pd.DataFrame":
+    """A product's margins beside their workings, which have the same rows."""
+    margins, workings = (read_table(store, manifest, n, product) for n in ("margins", "workings"))
+    return margins.join(workings[workings.columns.difference(margins.columns)])

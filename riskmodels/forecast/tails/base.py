@@ -25,5 +25,12 @@ class Shocks(Protocol):
         """For each day, the chance of a shock at or below the one given."""
 
 
+class Breachable(Protocol):
+    """The shocks of the models that an audit uses."""
+
+    def beyond(self, side: str, limits: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """For each day, the chance of a loss above its limit, and the mean of max(excess, 0)."""
+
+
 class Tail(Protocol):
     def shocks(self, filtered: Filtered, horizon_days: int) -> Shocks: ...

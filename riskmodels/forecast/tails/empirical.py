@@ -11,6 +11,7 @@ from riskmodels.forecast.filters.base import Filtered, require_window
 from riskmodels.forecast.tails.base import Risk, Shocks
 from riskmodels.forecast.tails.sample import Sample, pick
 from riskmodels.forecast.tails.sample_kernels import smoothed_tail
+from riskmodels.sides import LOSS_SIGN, SIDES
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class EmpiricalShocks:
         """The mid-point of the shock's place among the sample, so never 0 or 1."""
         below = (self.sample.values <= shocks[:, None]).sum(axis=1)
         return np.where(np.isnan(shocks), np.nan, (below + 0.5) / (self.sample.count + 1))
+
+    def beyond(self, side: str, limits: FloatArray) -> tuple[FloatArray, FloatArray]:
+        excess = np.fmax(LOSS_SIGN[side] * self.sample.values - limits[:, None], 0)
+        return (excess > 0).sum(axis=1) / self.sample.count, excess.sum(axis=1) / self.sample.count
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,7 @@ class _SmoothedShocks:
             smoothed_tail(
                 np.array(sample.losses(side, depth), order="C"), sample.count, self.widths, chance
             )
-            for side in ("long", "short")
+            for side in SIDES
         )
         return Risk(long[0], short[0], long[1], short[1])
 

@@ -14,8 +14,8 @@ from riskmodels.forecast.tails.base import Risk, Shocks
 from riskmodels.forecast.tails.empirical import EmpiricalShocks
 from riskmodels.forecast.tails.sample import Sample, pick
 from riskmodels.forecast.tails.sample_kernels import GREATEST_SHAPE, pareto_fits
+from riskmodels.sides import SIDES
 
-SIDES = ("long", "short")
 Estimator = Callable[[FloatArray, IntArray], tuple[IntArray, FloatArray, FloatArray]]
 """From the falling losses and how many it may use, to how many it does, the shape and the scale."""
 
@@ -83,6 +83,17 @@ class _SplicedShocks:
             spliced = (excess > 0) & (law.share > 0)
             chances = np.where(spliced, beyond if side == "long" else 1 - beyond, chances)
         return chances
+
+    def beyond(self, side: str, limits: FloatArray) -> tuple[FloatArray, FloatArray]:
+        share, threshold, shape, scale, sample_mean = self._laws[side]
+        over = np.maximum(limits - threshold, 0)
+        with np.errstate(divide="ignore", over="ignore"):
+            chance = np.nan_to_num(share / inv_boxcox(over / scale, shape))
+        total = chance * (scale + shape * over) / (1 - shape)
+        sample_chance, sample_total = EmpiricalShocks(self.sample).beyond(side, limits)
+        sample_total = sample_total + share * (threshold + scale / (1 - shape) - sample_mean)
+        within = (over > 0) & (share > 0)
+        return np.where(within, chance, sample_chance), np.where(within, total, sample_total)
 
 
 def hill_estimates(losses: FloatArray) -> FloatArray:

@@ -22,18 +22,30 @@ class _NormalShocks:
         chances: FloatArray = ndtr(shocks)
         return chances
 
+    def beyond(self, side: str, limits: FloatArray) -> tuple[FloatArray, FloatArray]:
+        chance = ndtr(-limits)
+        return chance, np.exp(-(limits**2) / 2) / np.sqrt(2 * np.pi) - limits * chance
+
 
 @dataclass(frozen=True)
 class _StudentShocks:
     degrees: FloatArray | float
 
-    def risk(self, chance: float) -> Risk:
+    def _tail_sum(self, point: FloatArray) -> FloatArray:
+        """The integral of x times the density, from `point` up, for the unscaled t."""
         nu = self.degrees
-        point = -stdtrit(nu, chance)
         density = np.exp(gammaln((nu + 1) / 2) - gammaln(nu / 2)) / np.sqrt(nu * np.pi)
-        beyond = density * (1 + point**2 / nu) ** ((1 - nu) / 2) * nu / (nu - 1) / chance
-        var, es = np.sqrt(1 - 2 / nu) * point, np.sqrt(1 - 2 / nu) * beyond
+        total: FloatArray = density * (1 + point**2 / nu) ** ((1 - nu) / 2) * nu / (nu - 1)
+        return total
+
+    def risk(self, chance: float) -> Risk:
+        point, unit = -stdtrit(self.degrees, chance), np.sqrt(1 - 2 / self.degrees)
+        var, es = unit * point, unit * self._tail_sum(point) / chance
         return Risk(var, var, es, es)
+
+    def beyond(self, side: str, limits: FloatArray) -> tuple[FloatArray, FloatArray]:
+        chance, unit = self.cdf(-limits), np.sqrt(1 - 2 / self.degrees)
+        return chance, unit * self._tail_sum(limits / unit) - limits * chance
 
     def cdf(self, shocks: FloatArray) -> FloatArray:
         chances: FloatArray = stdtr(self.degrees, shocks / np.sqrt(1 - 2 / self.degrees))

@@ -65,3 +65,13 @@ class Tabulated:
         share = np.clip((shocks - low) / np.where(high > low, high - low, np.inf), 0, 1)
         chances: FloatArray = ndtr(SCORES[above - 1] + share * _STEP)
         return chances
+
+    def beyond(self, side: str, limits: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Exact for quantiles straight between the scores."""
+        gains = self.quantiles if side == "long" else -self.quantiles[:, ::-1]
+        chance = Tabulated(gains).cdf(-limits)
+        ends = np.minimum(SCORES, ndtri(chance)[:, None])
+        mass = np.diff(ndtr(ends))
+        moment = -np.diff(np.exp(-(ends**2) / 2)) / np.sqrt(2 * np.pi) - SCORES[:-1] * mass
+        excess = -(limits[:, None] + gains[:, :-1]) * mass - np.diff(gains) / _STEP * moment
+        return np.where(-limits > gains[:, 0], chance, 0.0), excess.sum(axis=1)

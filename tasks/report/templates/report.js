@@ -3,6 +3,7 @@
 // From the Okabe-Ito palette, which colour-blind readers can tell apart.
 const BLUE = "#0072B2";
 const ORANGE = "#D55E00";
+const GREEN = "#009E73";
 const GREY = "#9aa3ad";
 
 function unpack(text, Type = Float32Array) {
@@ -54,6 +55,10 @@ function drawCoverage(element, series, unit) {
     line("Long margin (below)", unpack(series.long).map((value) => -value), margin),
     breaches,
   ];
+  for (const [side, packed] of Object.entries(series.ours ?? {})) {
+    const ours = line("Ours", unpack(packed).map((value) => (side === "long" ? -value : value)), { ...margin, color: GREEN });
+    traces.push({ ...ours, legendgroup: "ours", showlegend: side === "long" });
+  }
   const xaxis = { type: "date", hoverformat: "%Y-%m-%d" };
   draw(element, traces, { hovermode: "x unified", hoverdistance: 1, xaxis, yaxis: axis(unit) });
 }
@@ -117,34 +122,3 @@ function drawShapes(section, shapes) {
     xaxis: axis("lag, days"), yaxis: axis("autocorrelation", { hoverformat: ".3f" }), shapes: [band],
   });
 }
-
-function wire(section, data, critical) {
-  const find = (selector) => section.querySelector(selector);
-  const chosen = (name) => find(`[data-choice=${name}]`)?.value;
-  const showTables = () => {
-    for (const rows of section.querySelectorAll("[data-nearby]")) {
-      rows.hidden = rows.dataset.nearby !== chosen("nearby") || rows.dataset.level !== chosen("level");
-    }
-  };
-  const show = {
-    nearby() {
-      if (find(".coverage")) drawCoverage(find(".coverage"), data.coverage[chosen("nearby")], data.unit);
-      if (find(".qq")) drawShapes(section, data.shapes[chosen("nearby")] ?? { count: 1 });
-      showTables();
-    },
-    level: showTables,
-    model() {
-      if (find(".rolling")) drawRolling(find(".rolling"), data.rolling[chosen("model")], critical);
-    },
-  };
-  section.addEventListener("change", ({ target }) => {
-    for (const twin of section.querySelectorAll(`[data-choice=${target.dataset.choice}]`)) twin.value = target.value;
-    show[target.dataset.choice]();
-  });
-  show.nearby();
-  show.model();
-  for (const side of ["long", "short"]) drawTermStructure(find(`.term-${side}`), data.term, side, data.unit);
-}
-
-const { products, critical } = JSON.parse(document.getElementById("chart-data").textContent);
-document.querySelectorAll("section.product").forEach((section, index) => wire(section, products[index], critical));

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from riskmodels.margin.table import SIDES, latest_rows
+from riskmodels.margin.table import latest_rows
+from riskmodels.sides import SIDES
 
 
 def todays_margins(margins: pd.DataFrame) -> pd.DataFrame:

@@ -1,10 +1,13 @@
-"""Compile the kernels that the default models use, or load them from numba's cache."""
+"""Compile the kernels that the default settings use, or load them from numba's cache."""
 
 import numpy as np
 
+from riskmodels.forecast.filters.capped import CappedEwma
 from riskmodels.forecast.models import MODELS
 from riskmodels.forecast.prediction import Prediction
 from riskmodels.forecast.tails.parametric import Normal
+from riskmodels.margin.calibration import CAUTIOUS, Weights, calibrate, frontier
+from riskmodels.margin.path import Rule, margin_path
 from riskmodels.series.moves import Moves
 
 
@@ -14,3 +17,7 @@ def warm_up() -> None:
     [filtered] = model.volatility.filter(moves, model.request(first=58))
     for tail in (model.tail, Normal()):
         Prediction.of(filtered, tail, horizon_days=2)
+    var = 1 + CappedEwma().variance(np.tile(moves.values, (5, 1)))
+    margin_path(var, Rule.daily(1).by_day(len(var)))
+    calibrate(var, CAUTIOUS, (2, 0.1), Weights())
+    frontier(var, CAUTIOUS)

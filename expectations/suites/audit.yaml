@@ -1,0 +1,31 @@
+# What an audit could make of a margin file: one row for each of its products and nearbys.
+
+- type: expect_column_values_to_be_between
+  kwargs: {column: days, min_value: 1}
+  severity: warning
+  meta:
+    check: audit-no-prices
+    action: set aside
+    message: >-
+      The workspace has no prices of {product} nearby {nearby} in the period, so its margins are not
+      judged.
+
+- type: expect_column_values_to_be_between
+  kwargs: {column: times_ours, min_value: 0.1, max_value: 10}
+  severity: warning
+  meta:
+    check: audit-scale
+    action: kept
+    message: >-
+      The margins of {product} nearby {nearby} are typically {times_ours:.2g} times ours. Are they
+      amounts per lot, in the product's currency?
+
+- type: expect_column_values_to_be_between
+  kwargs: {column: days_carried, max_value: 365}
+  severity: warning
+  meta:
+    check: audit-old-margin
+    action: kept
+    message: >-
+      The last margin of {product} nearby {nearby} is taken to hold for {days_carried:.0f} days. If
+      the file is not up to date, end the audit sooner with --end.

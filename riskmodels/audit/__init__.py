@@ -1,0 +1,1 @@
+"""Judge margins by Knott and Polenghi's method, whoever set them."""

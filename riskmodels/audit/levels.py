@@ -1,0 +1,74 @@
+"""The margins that the four distributions would set, and their breaches (tables C to E)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from riskmodels.arrays import FloatArray
+from riskmodels.audit.chances import Outlook
+from riskmodels.forecast.filters.base import Dynamics, Filtered
+from riskmodels.forecast.prediction import Prediction
+from riskmodels.forecast.tails.base import Risk
+from riskmodels.forecast.tails.empirical import Empirical
+from riskmodels.forecast.tails.extreme import Huisman
+from riskmodels.forecast.tails.parametric import Normal, StudentT
+from riskmodels.sides import LOSS_SIGN
+
+CHANCES = (0.05, 0.01, 0.005, 0.00135)
+FEWEST_MOVES = 50
+
+
+def _row(pnl: FloatArray, risk: Risk, chance: float) -> dict[str, object]:
+    judged = np.isfinite(pnl)
+    row: dict[str, object] = {
+        "chance": chance,
+        "observations": judged.sum(),
+        "expected_breaches": chance * judged.sum(),
+    }
+    for (side, sign), margin in zip(LOSS_SIGN.items(), risk, strict=False):
+        row |= {f"margin_{side}": margin.mean(), f"breaches_{side}": (sign * pnl > margin).sum()}
+    return row
+
+
+def conditional_levels(outlook: Outlook) -> Iterator[dict[str, object]]:
+    """Each day's margin is forecast from the days before. The row has their mean."""
+    for chance in CHANCES:
+        risk = Risk(*(amounts[outlook.rows] for amounts in outlook.prediction.risk(1 - chance)))
+        yield {
+            "nearby": outlook.margins["nearby"].iloc[0],
+            "kind": "conditional",
+            "distribution": outlook.distribution,
+            **_row(outlook.margins["pnl"].to_numpy(), risk, chance),
+        }
+
+
+def _whole_sample(pnl: FloatArray) -> dict[str, Prediction]:
+    def fitted(mean: float, scale: float) -> Filtered:
+        residuals = ((pnl - mean) / scale)[None]
+        return Filtered(np.array([mean]), np.array([scale]), Dynamics(), lambda _: residuals)
+
+    plain = fitted(pnl.mean(), pnl.std())
+    degrees, centre, width = stats.t.fit((pnl - pnl.mean()) / pnl.std())
+    if degrees < 2.05:
+        degrees, centre, width = stats.t.fit((pnl - pnl.mean()) / pnl.std(), fdf=2.05)
+    student = fitted(pnl.mean() + centre * pnl.std(), width * pnl.std() / np.sqrt(1 - 2 / degrees))
+    return {
+        "normal": Prediction.of(plain, Normal(), 1),
+        "t": Prediction.of(student, StudentT(degrees), 1),
+        "historical": Prediction.of(plain, Empirical(len(pnl)), 1),
+        "evt": Prediction.of(plain, Huisman(len(pnl)), 1),
+    }
+
+
+def unconditional_levels(margins: pd.DataFrame) -> Iterator[dict[str, object]]:
+    """One margin for the whole period, fitted to its own moves: a description, not a forecast."""
+    for nearby, moves in margins.dropna(subset="pnl").groupby("nearby")["pnl"]:
+        pnl = moves.to_numpy()
+        if len(pnl) < FEWEST_MOVES or pnl.std() == 0:
+            continue
+        for name, prediction in _whole_sample(pnl).items():
+            for chance in CHANCES:
+                row = _row(pnl, prediction.risk(1 - chance), chance)
+                yield {"nearby": nearby, "kind": "unconditional", "distribution": name, **row}

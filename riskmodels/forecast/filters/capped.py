@@ -1,0 +1,65 @@
+"""A volatility that one freak day cannot run away with, and that a calm year cannot wear down."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskmodels.arrays import FloatArray
+from riskmodels.compiling import kernel
+from riskmodels.forecast.filters.base import Dynamics, VarianceFilter, require_window
+
+# Until then the variance is too rough a yardstick to cap a move by.
+UNCAPPED_DAYS = 20
+
+
+@kernel
+def _capped_variance(
+    moves: FloatArray, decay: float, cap: float, weight: float, window: int
+) -> FloatArray:
+    variance, squares = np.empty(moves.shape), np.empty(len(moves))
+    for nearby in range(moves.shape[1]):
+        recent, recent_weight, total, today = 0.0, 0.0, 0.0, 0.0
+        for day in range(len(moves)):
+            square = moves[day, nearby] ** 2
+            if day >= UNCAPPED_DAYS and today > 0:
+                square = min(square, cap * cap * today)
+            squares[day] = square
+            recent, recent_weight = decay * recent + square, decay * recent_weight + 1
+            total += square - (squares[day - window] if day >= window else 0.0)
+            long_run = max(total, 0.0) / min(day + 1, window)
+            today = (1 - weight) * recent / recent_weight + weight * long_run
+            variance[day, nearby] = today
+    return variance
+
+
+@dataclass(frozen=True)
+class CappedEwma(VarianceFilter):
+    """v[t] = (1 - w) * the EWMA of s + w * the mean of s over `window` days.
+
+    Here s[t] = min(move[t]**2, cap**2 * v[t-1]), and w is `long_run_weight`.
+    """
+
+    decay: float = 0.97
+    cap: float = 4.0
+    long_run_weight: float = 0.25
+    window: int = 2500
+
+    def __post_init__(self) -> None:
+        require_window(self.window, 20)
+        if not 0.5 <= self.decay < 1:
+            raise ValueError("the decay must be from 0.5 to under 1")
+        if not self.cap >= 2:
+            raise ValueError("the cap must be at least 2 standard deviations")
+        if not 0 <= self.long_run_weight < 1:
+            raise ValueError("the long-run weight must be from 0 to under 1")
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """Within a horizon the variance is expected to stay where it is."""
+        shock = (1 - self.long_run_weight) * (1 - self.decay)
+        return Dynamics(1 - self.decay - shock, shock, shock, self.decay)
+
+    def variance(self, moves: FloatArray) -> FloatArray:
+        return _capped_variance(
+            np.ascontiguousarray(moves), self.decay, self.cap, self.long_run_weight, self.window
+        )

@@ -1,0 +1,142 @@
+"""Goal programming for the two parameters of a band (Sumawong 2014, 5.2.6 and 5.3.3)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskmodels.arrays import FloatArray, IntArray, latest_true, window_sums
+from riskmodels.margin.calibration_kernels import NEUTRAL, roll, whole_window
+from riskmodels.margin.path import Rule
+from riskmodels.margin.stability import SCORED_NEARBYS, Stability
+
+WINDOW_DAYS = 2500
+FEWEST_DAYS = 250
+FEWEST_WAITS = 25
+REACH = 5
+"""How many hundredths a parameter may move in a day."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """A rule with two free parameters, and their ranges in hundredths."""
+
+    rule: Callable[[FloatArray, FloatArray], Rule]
+    first: range
+    second: range
+
+    @property
+    def places(self) -> IntArray:
+        return np.array([(one, other) for one in self.first for other in self.second])
+
+    @property
+    def bands(self) -> FloatArray:
+        places = self.places
+        return np.ascontiguousarray(self.rule(*(places.T / 100)).by_day(len(places))[:, :4])
+
+
+def _band(below: FloatArray, above: FloatArray) -> Rule:
+    """Equation 5.6."""
+    return Rule(NEUTRAL - below, NEUTRAL, NEUTRAL + above, NEUTRAL)
+
+
+def _cautious(ceiling: FloatArray, step: FloatArray) -> Rule:
+    """Equation 5.7."""
+    return Rule(1.0, 1 + step, ceiling, ceiling - step, np.minimum(NEUTRAL, ceiling - step))
+
+
+BAND = Family(_band, range(26), range(76))
+CAUTIOUS = Family(_cautious, range(180, 231), range(21))
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Of MS, MT and MD in equation 5.9."""
+
+    step: float = 1.0
+    days: float = 1.0
+    distance: float = 1.0
+
+    def __post_init__(self) -> None:
+        weights = (self.step, self.days, self.distance)
+        if not (min(weights) >= 0 and max(weights) > 0):
+            raise ValueError("no weight may be negative, and one must be above 0")
+
+
+class Targets(NamedTuple):
+    """The least MT, and the greatest MS: in price units, or else as a share of the mean VaR."""
+
+    days: float
+    step: float | None
+    step_share: float
+
+
+def _scored(var: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The days that have a VaR, and theirs of the scored nearbys. The first live one is front."""
+    days = np.flatnonzero((var > 0).any(axis=1))
+    scored, given = np.full((len(days), 5), np.nan), var[days, SCORED_NEARBYS]
+    scored[:, : given.shape[1]] = given
+    scored[:, 0] = var[days, (var[days] > 0).argmax(axis=1)]
+    return days, scored
+
+
+def first_day(goal: Weights | Targets, window: int) -> int:
+    """The row of the first calibration.
+
+    On a window of a few waits some rule meets a target for MT by luck, and would then be kept.
+    """
+    waits = 0 if isinstance(goal, Weights) else round(FEWEST_WAITS * goal.days)
+    return min(max(FEWEST_DAYS, waits), window) - 1
+
+
+def calibrate(
+    var: FloatArray,
+    family: Family,
+    start: tuple[float, float],
+    goal: Weights | Targets,
+    window: int = WINDOW_DAYS,
+) -> pd.DataFrame:
+    """For each row of `var`: `beta_1` and `beta_2` from the window that ends there, and criteria.
+
+    The parameters are `start` until `first_day`. On a day when none meet the targets they
+    stay as they were, and the criteria are NaN.
+    """
+    days, scored = _scored(var)
+    betas, criteria = np.tile(np.array(start, float), (len(var), 1)), np.full((len(var), 3), np.nan)
+    first = first_day(goal, window)
+    if len(days) > first:
+        places, weights, targets = family.places, np.zeros(3), np.zeros((len(days), 2))
+        if isinstance(goal, Weights):
+            weights[:] = goal.step, goal.days, goal.distance
+        else:
+            cells = window_sums(np.isfinite(scored).sum(axis=1).astype(float), window)
+            mean_var = window_sums(np.nansum(scored, axis=1), window) / cells
+            targets[:, 0], targets[:, 1] = goal.step or goal.step_share * mean_var, goal.days
+        nearest = int(np.abs(places / 100 - start).sum(axis=1).argmin())
+        best = np.full(len(var), -1)
+        best[days], criteria[days] = roll(
+            scored, family.bands, places, nearest, weights, targets, first, window, REACH
+        )
+        latest = latest_true(best >= 0)
+        betas[latest >= 0] = places[best[latest[latest >= 0]]] / 100
+    return pd.DataFrame(
+        np.hstack([betas, criteria]), columns=["beta_1", "beta_2", *Stability._fields]
+    )
+
+
+def frontier(var: FloatArray, family: Family) -> pd.DataFrame:
+    """Each grid point's criteria over all of `var` (figure 5.6).
+
+    A point is `efficient` if no other has both smaller steps and longer waits.
+    """
+    _, scored = _scored(var)
+    table = pd.DataFrame(
+        np.hstack([family.places / 100, whole_window(scored, family.bands)]),
+        columns=["beta_1", "beta_2", *Stability._fields],
+    )
+    waits = table.sort_values(["mean_step", "mean_days_between"], ascending=[True, False])[
+        "mean_days_between"
+    ]
+    return table.assign(efficient=waits > waits.cummax().shift(fill_value=0))

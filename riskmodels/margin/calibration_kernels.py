@@ -1,0 +1,187 @@
+"""The stability criteria of many band rules on a rolling window, and each day's best rule.
+
+A window's path starts afresh at 1.25 VaR, so a plain calculation walks the whole window for each
+day and candidate. But two paths of one rule are the same from the first day on which both reset
+alike. So each candidate keeps one unbroken path with running totals, at both ends of the window,
+and the fresh path is walked only until it joins that one. The result is exact.
+
+`var` has five columns, one for each scored nearby, with NaN where a deferred one is missing.
+"""
+
+import numpy as np
+
+from riskmodels.arrays import FloatArray, IntArray
+from riskmodels.compiling import kernel
+
+NEUTRAL = 1.25
+# A path's state: the last day walked, the day and multiple of its last reset, its first change,
+# and its running totals.
+_DAY, _RESET, _MULTIPLE, _FIRST, _CHANGES, _STEPS, _STEP_SUM, _DISTANCE = range(8)
+_STATE = 8
+# Criteria that agree this closely are equal: totals from different paths round differently.
+_TIE = 1e-9
+
+
+@kernel
+def _start(path: FloatArray, day: int) -> None:
+    path[:] = 0.0
+    path[_DAY], path[_RESET], path[_MULTIPLE] = day, day, NEUTRAL
+
+
+@kernel
+def _times(multiple: float, var: FloatArray, day: int) -> tuple[float, float, float, float, float]:
+    return (
+        multiple * var[day, 0],
+        multiple * var[day, 1],
+        multiple * var[day, 2],
+        multiple * var[day, 3],
+        multiple * var[day, 4],
+    )
+
+
+@kernel
+def _gap(one: float, other: float) -> float:
+    """0 where a nearby is missing."""
+    gap = abs(one - other)
+    return gap if gap > 0 else 0.0
+
+
+@kernel
+def _walk(path: FloatArray, var: FloatArray, rule: FloatArray, until: int) -> None:
+    """Under equation 5.8 alone. `rule` is lower, raised, upper and lowered."""
+    lower, raised, upper, lowered = rule[0], rule[1], rule[2], rule[3]
+    reset, multiple, distances = int(path[_RESET]), path[_MULTIPLE], 0.0
+    # Five plain numbers stay in registers, which is several times faster than an array.
+    m1, m3, m5, m7, m9 = _times(multiple, var, reset)
+    for day in range(int(path[_DAY]) + 1, until + 1):
+        front = var[day, 0]
+        if not lower * front <= m1 < upper * front:
+            new = raised if m1 < lower * front else lowered
+            if new * front != m1:
+                for rank in range(5):
+                    step = abs(new * var[day, rank] - multiple * var[reset, rank])
+                    if step >= 0:
+                        path[_STEPS] += 1
+                        path[_STEP_SUM] += step
+                if path[_CHANGES] == 0:
+                    path[_FIRST] = day
+                path[_CHANGES] += 1
+                reset, multiple = day, new
+                m1, m3, m5, m7, m9 = _times(multiple, var, reset)
+        n1, n3, n5, n7, n9 = _times(NEUTRAL, var, day)
+        distances += _gap(m1, n1) + _gap(m3, n3) + _gap(m5, n5) + _gap(m7, n7) + _gap(m9, n9)
+    path[_DISTANCE] += distances
+    path[_DAY], path[_RESET], path[_MULTIPLE] = until, reset, multiple
+
+
+@kernel
+def _score(path: FloatArray, days: int, cells: int, criteria: FloatArray) -> None:
+    """MS, MT and MD. With under two changes, MT is the window's length."""
+    changes = path[_CHANGES]
+    criteria[0] = path[_STEP_SUM] / max(path[_STEPS], 1)
+    criteria[1] = (path[_RESET] - path[_FIRST]) / (changes - 1) if changes > 1 else days
+    criteria[2] = path[_DISTANCE] / cells
+
+
+@kernel
+def whole_window(var: FloatArray, rules: FloatArray) -> FloatArray:
+    """Each rule's MS, MT and MD over all the days of `var`."""
+    criteria, path = np.empty((len(rules), 3)), np.empty(_STATE)
+    cells = (var > 0).sum()
+    for n in range(len(rules)):
+        _start(path, 0)
+        _walk(path, var, rules[n], len(var) - 1)
+        _score(path, len(var), cells, criteria[n])
+    return criteria
+
+
+@kernel
+def _window(
+    paths: FloatArray, var: FloatArray, rule: FloatArray, start: int, end: int
+) -> FloatArray:
+    """The fresh path's totals. `paths` has the unbroken one at both ends, and room for two more."""
+    ahead: FloatArray = paths[1]
+    fresh: FloatArray = paths[3]
+    behind, unbroken = paths[0], paths[2]
+    _walk(ahead, var, rule, end)
+    if start == 0:
+        return ahead
+    _walk(behind, var, rule, start)
+    for n in range(_STATE):
+        unbroken[n] = behind[n]
+    _start(fresh, start)
+    day = start
+    while day < end:
+        day = min(day + 32, end)
+        _walk(fresh, var, rule, day)
+        _walk(unbroken, var, rule, day)
+        if start < fresh[_RESET] == unbroken[_RESET] and fresh[_MULTIPLE] == unbroken[_MULTIPLE]:
+            for total in range(_CHANGES, _STATE):
+                fresh[total] += ahead[total] - unbroken[total]
+            fresh[_RESET] = ahead[_RESET]
+            break
+    return fresh
+
+
+@kernel
+def _archimedean(criteria: FloatArray, weights: FloatArray) -> FloatArray:
+    """Equation 5.9, with each criterion standardised over the candidates."""
+    costs = np.zeros(len(criteria))
+    for n in range(3):
+        mean, deviation = criteria[:, n].mean(), criteria[:, n].std()
+        if deviation > _TIE * mean:
+            costs += (-1 if n == 1 else 1) * weights[n] * (criteria[:, n] - mean) / deviation
+    return costs / float(weights.sum())
+
+
+@kernel
+def _lexicographic(criteria: FloatArray, step: float, days: float) -> FloatArray:
+    meets = (criteria[:, 0] <= step) & (criteria[:, 1] >= days)
+    return np.where(meets, criteria[:, 2] / max(criteria[:, 2].max(), 1e-300), np.inf)
+
+
+@kernel
+def roll(
+    var: FloatArray,
+    rules: FloatArray,
+    places: IntArray,
+    chosen: int,
+    weights: FloatArray,
+    targets: FloatArray,
+    first: int,
+    window: int,
+    reach: int,
+) -> tuple[IntArray, FloatArray]:
+    """From day `first` on: the best rule, or -1 if none meets the targets, and its criteria.
+
+    `places` are the rules' points on the grid, and the search stays within `reach` of the last
+    choice, but for the first. With no `weights` it is lexicographic, under `targets` for MS and MT
+    by day. Of equally good rules it takes the nearest, so the parameters never move for nothing.
+    """
+    best, achieved = np.full(len(var), -1), np.full((len(var), 3), np.nan)
+    paths = np.empty((len(rules), 4, _STATE))
+    for n in range(len(rules)):
+        _start(paths[n, 0], 0)
+        _start(paths[n, 1], 0)
+    near, criteria = np.empty(len(rules), dtype=np.int64), np.empty((len(rules), 3))
+    apart = np.empty(len(rules))
+    for day in range(first, len(var)):
+        count, start = 0, max(day - window + 1, 0)
+        cells = (var[start : day + 1] > 0).sum()
+        for n in range(len(rules)):
+            one, other = places[n, 0] - places[chosen, 0], places[n, 1] - places[chosen, 1]
+            if day == first or max(abs(one), abs(other)) <= reach:
+                path = _window(paths[n], var, rules[n], start, day)
+                _score(path, day - start + 1, cells, criteria[count])
+                near[count], apart[count] = n, one * one + other * other
+                count += 1
+        if weights.sum() > 0:
+            costs = _archimedean(criteria[:count], weights)
+        else:
+            costs = _lexicographic(criteria[:count], targets[day, 0], targets[day, 1])
+        if costs.min() < np.inf:
+            winner = np.where(costs <= costs.min() + _TIE, apart[:count], np.inf).argmin()
+            chosen = best[day] = near[winner]
+            for n in range(3):
+                achieved[day, n] = criteria[winner, n]
+    return best, achieved

@@ -1,0 +1,142 @@
+"""What a run of margins covered, what it cost, and how steady it was."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskmodels.arrays import BoolArray, DateArray, FloatArray
+from riskmodels.forecast.filters.averages import Ewma
+from riskmodels.margin.stability import SCORED_NEARBYS, stability
+from riskmodels.series.history import History
+from riskmodels.sides import LOSS_SIGN
+
+DAYS_A_YEAR = 252
+RISE_DAYS = (1, 5, 30)
+RESPONSE_DAYS = 30
+
+
+class Track(NamedTuple):
+    """Each side's margins, and the move that followed, by close and nearby."""
+
+    margins: Mapping[str, FloatArray]
+    pnl: FloatArray
+
+
+class Yardstick(NamedTuple):
+    """What every track is measured against, by close and nearby."""
+
+    effective: DateArray
+    var: Mapping[str, FloatArray]
+    volatility: FloatArray
+
+    @classmethod
+    def of(
+        cls, effective: DateArray, var: Mapping[str, FloatArray], changes: History
+    ) -> "Yardstick":
+        return cls(effective, var, np.sqrt(Ewma().variance(changes.moves.values))[changes.row])
+
+
+def _coverage(excess: FloatArray) -> dict[str, float]:
+    """From each day's loss less its margin, which is NaN until the horizon ends."""
+    days, beyond = int(np.isfinite(excess).sum()), excess[excess > 0]
+    return {
+        "observations": days,
+        "breaches": len(beyond),
+        "coverage": 1 - len(beyond) / days if days else np.nan,
+        "mean_shortfall": beyond.mean() if len(beyond) else 0.0,
+        "peak_shortfall": beyond.max(initial=0.0),
+    }
+
+
+def largest_rise(margin: FloatArray, days: int) -> float:
+    """From one day to the one so many later (Murphy, Vasios and Vause 2014)."""
+    return float((margin[days:] - margin[:-days]).max(initial=0)) if len(margin) > days else np.nan
+
+
+def _response(margin: FloatArray, volatility: FloatArray) -> dict[str, float]:
+    """Over the 30 days in which volatility grew by the largest share."""
+    known = np.where(volatility > 0, volatility, np.nan)
+    growth = known[RESPONSE_DAYS:] / known[: max(len(known) - RESPONSE_DAYS, 0)] - 1
+    if not (growth > 0).any():
+        return {}
+    start = int(np.nanargmax(growth))
+    rise = margin[start + RESPONSE_DAYS] / margin[start] - 1
+    return {
+        "volatility_growth": growth[start],
+        "margin_growth": rise,
+        "responsiveness": rise / growth[start],
+    }
+
+
+def _steadiness(margin: FloatArray, var: FloatArray) -> dict[str, float]:
+    scores = stability(margin, var)
+    return {**scores._asdict(), "days_per_step": scores.mean_days_between / scores.mean_step}
+
+
+def _rows(track: Track, yardstick: Yardstick, days: BoolArray) -> Iterator[dict[str, object]]:
+    excess = {side: sign * track.pnl - track.margins[side] for side, sign in LOSS_SIGN.items()}
+    by_side = [
+        {**sides, "both": np.maximum(sides["long"], sides["short"])}
+        for sides in (track.margins, yardstick.var, excess)
+    ]
+    for side in by_side[0]:
+        margins, var, excesses = (sides[side][days] for sides in by_side)
+        ranks = np.flatnonzero(np.isfinite(margins).any(axis=0))
+        for rank in ranks:
+            live = np.isfinite(margins[:, rank])
+            margin, dates = margins[live, rank], yardstick.effective[days][live]
+            yield {
+                "nearby": rank + 1,
+                "side": side,
+                "start": dates[0],
+                "end": dates[-1],
+                **_coverage(excesses[live, rank]),
+                "mean_margin": margin.mean(),
+                "peak_margin": margin.max(),
+                "changes_a_year": np.count_nonzero(np.diff(margin)) * DAYS_A_YEAR / len(margin),
+                **_steadiness(margin[:, None], var[live, rank, None]),
+                "peak_over_trough": margin.max() / margin.min(),
+                **{f"rise_{span}_days": largest_rise(margin, span) for span in RISE_DAYS},
+                **_response(margin, yardstick.volatility[days, rank][live]),
+            }
+        if len(ranks) > 1 and (dated := np.isfinite(margins[:, SCORED_NEARBYS]).any(axis=1)).any():
+            start, end = yardstick.effective[days][dated][[0, -1]]
+            scores = _steadiness(margins[dated, SCORED_NEARBYS], var[dated, SCORED_NEARBYS])
+            yield {"side": side, "start": start, "end": end, **scores}
+
+
+MEASURES = [
+    *("nearby", "side", "start", "end", "observations", "breaches", "coverage", "mean_shortfall"),
+    *("peak_shortfall", "mean_margin", "peak_margin", "changes_a_year", "mean_step"),
+    *("mean_days_between", "mean_distance", "days_per_step", "peak_over_trough"),
+    *(f"rise_{span}_days" for span in RISE_DAYS),
+    *("volatility_growth", "margin_growth", "responsiveness"),
+]
+
+
+def compare_tracks(
+    tracks: Mapping[str, Track], yardstick: Yardstick, periods: Mapping[str, BoolArray]
+) -> pd.DataFrame:
+    """A row for each `period`, `policy`, side and nearby.
+
+    The side `both` has the breaches of either, and the larger of the two margins. A row with no
+    nearby has the stability of nearbys 1, 3, 5, 7 and 9 together, as the thesis scores it.
+    """
+    rows = [
+        {"period": period, "policy": name, **row}
+        for period, days in periods.items()
+        for name, track in tracks.items()
+        for row in _rows(track, yardstick, days)
+    ]
+    return pd.DataFrame(rows, columns=["period", "policy", *MEASURES])
+
+
+def last_year(effective: DateArray, days: BoolArray) -> BoolArray:
+    """Those of `days` that took effect in the 12 months up to the last of them."""
+    if not days.any():
+        return days
+    year_before = pd.Timestamp(effective[days][-1]) - pd.DateOffset(years=1)
+    recent: BoolArray = days & (effective > np.datetime64(year_before))
+    return recent

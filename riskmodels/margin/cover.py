@@ -1,0 +1,110 @@
+"""The risk that margins must cover, and a policy's plans for it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from riskmodels.arrays import BoolArray, FloatArray, TextArray, rows_with
+from riskmodels.forecast.fitting import Level
+from riskmodels.forecast.forecasts import Forecasts
+from riskmodels.margin.path import margin_path
+from riskmodels.margin.policies import BLENDED_CONFIDENCES, Exposure, Plan, Policy
+from riskmodels.series.history import History
+from riskmodels.sides import SIDES
+
+
+def cover_levels(level: Level) -> list[Level]:
+    """The forecasts that the policies need, for a margin at `level`."""
+    blended = (Level(level.horizon_days, confidence) for confidence in BLENDED_CONFIDENCES)
+    return list(dict.fromkeys([level, *blended]))
+
+
+class Cover(NamedTuple):
+    """Arrays end in close and nearby."""
+
+    level: Level
+    amounts: FloatArray
+    """By side: VaR, and ES at each blended confidence."""
+    volatility: FloatArray
+    model: TextArray
+    notes: Mapping[str, BoolArray]
+
+    @classmethod
+    def of(cls, forecasts: Forecasts, chosen: TextArray, level: Level) -> "Cover":
+        """From the model that is `chosen` at each close."""
+        models, closes = [forecasts.models.index(name) for name in chosen], np.arange(len(chosen))
+        wanted = [(level, 0), *((Level(level.horizon_days, c), 2) for c in BLENDED_CONFIDENCES)]
+        amounts = [
+            [
+                forecasts.values[models, forecasts.levels.index(at), n + side, closes]
+                for at, n in wanted
+            ]
+            for side in range(len(SIDES))
+        ]
+        fallback = forecasts.fallback[models, closes]
+        return cls(
+            level,
+            np.array(amounts),
+            forecasts.volatility[models, closes],
+            np.broadcast_to(chosen[:, None], fallback.shape),
+            {"the fit failed, so on the last good parameters": fallback},
+        )
+
+    @property
+    def var(self) -> dict[str, FloatArray]:
+        return dict(zip(SIDES, self.amounts[:, 0], strict=True))
+
+    def patched(self, where: BoolArray, other: "Cover", note: str) -> "Cover":
+        notes = {text: np.where(where, other.notes[text], own) for text, own in self.notes.items()}
+        return Cover(
+            self.level,
+            np.where(where, other.amounts, self.amounts),
+            np.where(where, other.volatility, self.volatility),
+            np.where(where, other.model, self.model),
+            {**notes, note: where},
+        )
+
+
+class Regime(NamedTuple):
+    """A policy as it is applied to one product."""
+
+    name: str
+    cover: Cover
+    plans: Mapping[str, Plan]
+    equal_sides: bool
+    whole_curve: bool
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        policy: Policy,
+        cover: Cover,
+        product: str,
+        changes: History,
+        *,
+        equal_sides: bool = False,
+        whole_curve: bool = True,
+    ) -> "Regime":
+        def plan(amounts: FloatArray) -> Plan:
+            var, *shortfalls = amounts
+            return policy.plan(Exposure(product, cover.level, var, tuple(shortfalls), changes))
+
+        long, short = cover.amounts
+        if equal_sides or np.array_equal(long, short, equal_nan=True):
+            plans = dict.fromkeys(SIDES, plan(np.maximum(long, short)))
+        else:
+            plans = {"long": plan(long), "short": plan(short)}
+        return cls(name, cover, plans, equal_sides, whole_curve)
+
+    def replay(self) -> dict[str, FloatArray]:
+        """Each side's margins by close and nearby, had this rule alone always been in force."""
+        margins = {}
+        for side, plan in self.plans.items():
+            days = rows_with(plan.base > 0)
+            margins[side], terms = np.full(plan.base.shape, np.nan), plan.rule.by_day(len(days))
+            margins[side][days], _ = margin_path(
+                plan.base[days], terms[days], None, self.whole_curve
+            )
+        return margins

@@ -1,0 +1,58 @@
+"""A margin that a person sets in place of the policy's."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import pandas as pd
+
+from riskmodels.arrays import BoolArray
+
+
+@dataclass(frozen=True)
+class Override:
+    """For the effective days from `start` to `end`: one contract, one nearby, or all."""
+
+    product: str
+    margin_per_lot: float
+    start: date
+    end: date
+    author: str
+    reason: str
+    contract: str | None = None
+    nearby: int | None = None
+    side: Literal["both", "long", "short"] = "both"
+    below_var: bool = False
+    """Whether it may leave the margin under VaR. If not, it is raised to VaR."""
+
+    def __post_init__(self) -> None:
+        if not self.margin_per_lot > 0:
+            raise ValueError("margin_per_lot must be above 0")
+        if self.end < self.start:
+            raise ValueError(f"it ends on {self.end}, before it starts on {self.start}")
+        if not (self.author.strip() and self.reason.strip()):
+            raise ValueError("it needs an author and a reason")
+        if self.contract is not None and self.nearby is not None:
+            raise ValueError("give a contract or a nearby, not both")
+        if self.contract is not None and not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", self.contract):
+            raise ValueError(f"the contract {self.contract!r} is not of the form YYYY-MM")
+        if self.nearby is not None and self.nearby < 1:
+            raise ValueError("nearbys count from 1")
+
+    def __str__(self) -> str:
+        side = "" if self.side == "both" else f"{self.side} "
+        return (
+            f"{side}override to {self.margin_per_lot:,.12g} a lot by {self.author},"
+            f" {self.start} to {self.end}: {self.reason}"
+        )
+
+    def applies(self, rows: pd.DataFrame) -> BoolArray:
+        """To which of its product's margins."""
+        found = rows["effective"].between(pd.Timestamp(self.start), pd.Timestamp(self.end))
+        if self.contract:
+            found &= rows["contract"] == self.contract
+        if self.nearby:
+            found &= rows["nearby"] == self.nearby
+        applies: BoolArray = found.to_numpy()
+        return applies

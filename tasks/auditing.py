@@ -1,0 +1,166 @@
+"""Judge one product's margins from a file, beside ours."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from expectations.findings import Finding
+from expectations.runner import run_suite
+from riskmodels.arrays import rows_with
+from riskmodels.audit.chances import (
+    DISTRIBUTIONS,
+    chance_rows,
+    in_order,
+    outlooks,
+    with_open_interest,
+)
+from riskmodels.audit.levels import conditional_levels, unconditional_levels
+from riskmodels.audit.schedule import margins_in_force
+from riskmodels.forecast.forecasts import forecast_curve
+from riskmodels.margin.comparison import Track, Yardstick, compare_tracks, last_year
+from riskmodels.margin.cover import cover_levels
+from riskmodels.margin.coverage import breached_side
+from riskmodels.series.outcomes import held_pnl, realised_pnl
+from riskmodels.sides import SIDES
+from tasks.ingest.schedules import Schedule
+from tasks.margining import plan_policies
+from tasks.modelling import Series
+from tasks.reviewing import LAST_YEAR, REFERENCE_POLICY, WHOLE, effective_between
+from tasks.settings.schema import CHAMPION, Settings
+
+AUDITED, AUDITED_BESIDE_OURS, OURS = "audited", "audited, on our dates", "ours"
+SUMMARY_DISTRIBUTION = "t"
+
+
+@dataclass(frozen=True)
+class Scope:
+    horizon_days: int = 1
+    start: date | None = None
+    end: date | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """One product's margins, theirs and ours, on the days in scope."""
+
+    series: Series
+    theirs: Track
+    ours: Track
+    yardstick: Yardstick
+    rows: pd.DataFrame
+    """The same as a table."""
+
+
+def audit_settings(settings: Settings, schedule: Schedule, scope: Scope) -> Settings:
+    """Ours are replayed at the audit's horizon, as deep along the curve as the file goes."""
+    nearbys = max(settings.forecast.nearbys, int(schedule.rows["nearby"].max()))
+    return settings.model_copy(
+        update={
+            "margin": settings.margining.model_copy(update={"horizon_days": scope.horizon_days}),
+            "forecast": settings.forecast.model_copy(update={"nearbys": nearbys}),
+        }
+    )
+
+
+def lay_out(
+    settings: Settings,
+    series: Series,
+    schedule: Schedule,
+    scope: Scope,
+    prices: pd.DataFrame,
+    champions: pd.DataFrame,
+) -> Case:
+    curve, policies = series.curve, [settings.margining.policy, REFERENCE_POLICY]
+    names = {settings.model_of(policy) for policy in policies}
+    champions = champions[champions["model"].isin(settings.needed_models)]
+    if CHAMPION in names:
+        names = {settings.default_model, *champions["model"]}
+    models = {name: model for name, model in settings.needed_models.items() if name in names}
+    forecasts = forecast_curve(curve, series.history, models, cover_levels(settings.margin_level))
+    regimes = plan_policies(settings, policies, series, forecasts, champions)
+
+    theirs = margins_in_force(curve, schedule.rows[schedule.rows["product"] == curve.product.code])
+    judged = np.isfinite(theirs["long"]) & effective_between(curve, scope.start, scope.end)[:, None]
+    ours, pnl = regimes[policies[0]].replay(), held_pnl(curve, scope.horizon_days)
+    theirs, ours = ({s: np.where(judged, m[s], np.nan) for s in SIDES} for m in (theirs, ours))
+    rows = curve.margined(judged).assign(
+        horizon_days=scope.horizon_days,
+        pnl=pnl[judged],
+        **{f"margin_{side}": theirs[side][judged] for side in SIDES},
+        **{f"our_margin_{side}": ours[side][judged] for side in SIDES},
+    )
+    yardstick = Yardstick.of(curve.effective, regimes[REFERENCE_POLICY].cover.var, series.changes)
+    return Case(
+        series, Track(theirs, pnl), Track(ours, pnl), yardstick, with_open_interest(rows, prices)
+    )
+
+
+def judge_nearby(case: Case, nearby: int) -> tuple[list[pd.DataFrame], list[dict[str, object]]]:
+    """The daily chances, and the margins that the four distributions would have set."""
+    curve, rows = case.series.curve, case.rows[case.rows["nearby"] == nearby]
+    chances, levels = [], list(unconditional_levels(rows))
+    for outlook in outlooks(curve, case.series.changes, rows):
+        chances.append(chance_rows(outlook, curve.product.point_value))
+        levels += conditional_levels(outlook)
+    return chances, levels
+
+
+def _measures(case: Case) -> pd.DataFrame:
+    tracks, shared = {AUDITED: case.theirs, OURS: case.ours}, np.isfinite(case.ours.margins["long"])
+    if shared.sum() < len(case.rows):
+        beside = {side: np.where(shared, case.theirs.margins[side], np.nan) for side in SIDES}
+        tracks[AUDITED_BESIDE_OURS] = Track(beside, case.theirs.pnl)
+    days = rows_with(np.isfinite(case.theirs.margins["long"]))
+    periods = {WHOLE: days, LAST_YEAR: last_year(case.yardstick.effective, days)}
+    return compare_tracks(tracks, case.yardstick, periods)
+
+
+def _summary(measures: pd.DataFrame, chances: pd.DataFrame) -> pd.DataFrame:
+    whole = measures[(measures["period"] == WHOLE) & measures["nearby"].notna()]
+    sides = dict(list(whole.set_index(["policy", "nearby"]).groupby("side")))
+    summary = sides["both"].assign(**{f"breaches_{s}": sides[s]["breaches"] for s in SIDES})
+    means = {f"chance_{name}": np.nan for name in DISTRIBUTIONS}
+    means |= dict.fromkeys(["expected_loss", "liquidity", "liquidity_share"], np.nan)
+    summary = summary.assign(**means)
+    for (nearby, name), days in chances.groupby(["nearby", "distribution"]) if len(chances) else ():
+        either = days["chance_long"] + days["chance_short"]
+        summary.loc[(AUDITED, nearby), f"chance_{name}"] = either.mean()
+        if name == SUMMARY_DISTRIBUTION:
+            for column in ("expected_loss", "liquidity", "liquidity_share"):
+                both = days[[f"{column}_{side}" for side in SIDES]]
+                summary.loc[(AUDITED, nearby), column] = both.mean(axis=None)
+    return summary.reset_index().sort_values("nearby", kind="stable")
+
+
+def audit_tables(
+    case: Case, judged: list[tuple[list[pd.DataFrame], list[dict[str, object]]]]
+) -> dict[str, pd.DataFrame]:
+    """Of a case with at least one outcome."""
+    chances, coverage = in_order([part for parts, _ in judged for part in parts]), case.rows
+    measures = _measures(case).assign(horizon_days=coverage["horizon_days"].iloc[0])
+    ends = realised_pnl(case.series.curve, coverage)["date"]
+    coverage = coverage.assign(date=ends).dropna(subset="pnl").sort_values("date", kind="stable")
+    tables = {
+        "audits": _summary(measures, chances),
+        "audit_measures": measures,
+        "audit_coverage": coverage.assign(breach=breached_side(coverage)),
+        "audit_chances": chances,
+        "audit_levels": pd.DataFrame([row for _, rows in judged for row in rows]),
+    }
+    return {
+        name: rows.assign(product=case.series.curve.product.code) for name, rows in tables.items()
+    }
+
+
+def check_audit(schedule: Schedule, coverage: pd.DataFrame) -> list[Finding]:
+    keys = ["product", "nearby"]
+    last = schedule.rows.sort_values("effective").groupby(keys)[["effective", "line"]].last()
+    judged = coverage.assign(times=coverage["margin_long"] / coverage["our_margin_long"])
+    found = judged.groupby(keys).agg(
+        days=("pnl", "size"), times_ours=("times", "median"), end=("effective", "max")
+    )
+    table = last.join(found).fillna({"days": 0})
+    table["days_carried"] = (table["end"] - table["effective"]).dt.days
+    return run_suite("audit", table.reset_index(), file=schedule.name).findings

@@ -1,0 +1,88 @@
+"""A file of margins that someone else set."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from expectations.findings import Finding
+from expectations.runner import run_suite
+from riskmodels.sides import SIDES
+from tasks.errors import DataError
+from tasks.ingest.dates import is_day_first, parse_dates
+from tasks.ingest.numbers import find_decimal_mark, parse_numbers
+from tasks.ingest.rows import check_columns, unreadable
+from tasks.ingest.sheet import Sheet, UnreadableFile, read_sheet
+from tasks.settings.schema import MOST_NEARBYS, IngestSettings
+
+_KEYS = ("effective", "product", "nearby")
+_BY_SIDE = tuple(f"margin_{side}_per_lot" for side in SIDES)
+_LAYOUTS = ((*_KEYS, "margin_per_lot"), (*_KEYS, *_BY_SIDE))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    name: str
+    raw: bytes
+    rows: pd.DataFrame
+    """`effective`, `product`, `nearby`, each side's margin per lot, and the `line`."""
+
+
+class UnreadableSchedule(DataError):
+    def __init__(self, findings: list[Finding]) -> None:
+        super().__init__("\n".join(map(str, findings)))
+        self.findings = findings
+
+
+def _decimal_mark(cells: pd.Series, delimiter: str | None, setting: str | None) -> str:
+    try:
+        return find_decimal_mark(cells, delimiter, setting)
+    except UnreadableFile:
+        # Money has no third decimal, so 6,750 and 6.750 are thousands.
+        return "." if cells.str.contains(",").any() else ","
+
+
+def _parse(
+    sheet: Sheet, columns: tuple[str, ...], codes: Collection[str], how: IngestSettings
+) -> pd.DataFrame:
+    cells, long, short = sheet.cells, columns[len(_KEYS)], columns[-1]
+    mark = _decimal_mark(pd.concat([cells[long], cells[short]]), sheet.delimiter, how.decimal_mark)
+    amounts = [parse_numbers(cells[name], mark) for name in (long, short)]
+    usable = [np.isfinite(amount) & (amount > 0) for amount in amounts]
+    nearby = parse_numbers(cells["nearby"].str.replace(",", "."), ".")
+    spelling = {code.upper(): code for code in codes}
+    rows = pd.DataFrame(
+        {
+            "line": cells.index,
+            "effective": parse_dates(
+                cells["effective"], is_day_first(cells["effective"], how.date_order)
+            ),
+            "product": cells["product"].str.upper().map(spelling).fillna(cells["product"]),
+            "nearby": nearby.where(nearby.isin(range(1, MOST_NEARBYS + 1))),
+            **dict(zip(_BY_SIDE, amounts, strict=True)),
+            "effective_text": cells["effective"],
+            "nearby_text": cells["nearby"],
+            "margin_text": cells[long].mask(usable[0], cells[short]),
+            "margin_usable": usable[0] & usable[1],
+            "fits_header": sheet.lengths <= cells.shape[1],
+        }
+    )
+    rows = rows.drop_duplicates([*_KEYS, *_BY_SIDE, "fits_header"])
+    first = rows.groupby(list(_KEYS))["line"].transform("first").fillna(rows["line"]).astype(int)
+    return rows.assign(first_line=first, only_one=first == rows["line"])
+
+
+def read_schedule(name: str, raw: bytes, codes: Collection[str], how: IngestSettings) -> Schedule:
+    """Any fault refuses the whole file: a row left out would lengthen the margin before it."""
+    try:
+        sheet = read_sheet(raw, {column for layout in _LAYOUTS for column in layout})
+        columns = min(_LAYOUTS, key=lambda layout: len(set(layout) - set(sheet.cells.columns)))
+        if not (findings := check_columns(name, sheet, columns, _LAYOUTS)):
+            rows = _parse(sheet, columns, codes, how)
+            findings = run_suite("schedule", rows, file=name, most=MOST_NEARBYS).findings
+    except DataError as error:
+        findings = [unreadable(name, error)]
+    if findings:
+        raise UnreadableSchedule(sorted(findings, key=lambda found: found.line or 0))
+    return Schedule(name, raw, rows[[*_KEYS, *_BY_SIDE, "line"]].astype({"nearby": int}))

@@ -1,0 +1,48 @@
+"""What the report shows of each audit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow.compute as pc
+
+from riskmodels.sides import SIDES
+from tasks.figures import price_unit
+from tasks.report.charts import coverage_charts
+from tasks.report.packing import packed, records
+from tasks.report.policies import chance_charts, measure_rows
+from tasks.reviewing import WHOLE
+from tasks.store.manifest import Manifest
+from tasks.store.tables import read_table
+from tasks.store.versions import Store
+
+_TABLES = ("audit_measures", "audit_coverage", "audit_chances", "audit_levels")
+
+
+def audit_sections(store: Store, manifest: Manifest) -> Iterator[dict[str, Any]]:
+    """One for each audited file and product."""
+    summary = read_table(store, manifest, "audits")
+    for (name, code), rows in summary.groupby(["audit", "product"]):
+        own = (pc.field("audit") == name) & (pc.field("product") == code)
+        measures, coverage, chances, levels = (
+            read_table(store, manifest, table, rows=own) for table in _TABLES
+        )
+        state, lines = manifest.products[code], coverage_charts(coverage)
+        for nearby, days in coverage.groupby("nearby"):
+            lines[nearby]["ours"] = {side: packed(days[f"our_margin_{side}"]) for side in SIDES}
+        yield {
+            "name": name,
+            "code": code,
+            "record": manifest.audits[name],
+            "price_unit": price_unit(state),
+            "currency": state.currency,
+            "summary": records(rows),
+            "measures": records(measure_rows(measures, WHOLE).sort_values("nearby", kind="stable")),
+            "levels": records(levels),
+            "charts": {
+                "unit": price_unit(state),
+                "currency": state.currency,
+                "coverage": lines,
+                "monitor": chance_charts(chances),
+                "levels": records(levels.query("kind == 'conditional'")),
+            },
+        }

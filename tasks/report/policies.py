@@ -1,0 +1,131 @@
+"""What the report shows of a product's policies, and of what lies behind today's margins."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskmodels.sides import SIDES
+from tasks.report.packing import packed, packed_days, records
+from tasks.reviewing import LAST_YEAR, PUBLISHED, WHOLE
+
+_CRITERIA = ["mean_step", "mean_days_between", "mean_distance", "days_per_step"]
+
+
+def measure_rows(measures: pd.DataFrame, period: str) -> pd.DataFrame:
+    """One row for each policy and nearby, with each side's breaches and shortfall."""
+    rows = measures[(measures["period"] == period) & measures["nearby"].notna()]
+    rows = rows.astype({"nearby": int}).set_index(["policy", "nearby"])
+    table = rows[rows["side"] == "both"]
+    for side in SIDES:
+        own = rows[rows["side"] == side][["breaches", "mean_shortfall", "peak_shortfall"]]
+        table = table.join(own.add_suffix(f"_{side}"))
+    return table.reset_index()
+
+
+def _comparison(measures: pd.DataFrame) -> pd.DataFrame:
+    """The front's measures, but the thesis's criteria over its five nearbys if there are some."""
+    table = measure_rows(measures, WHOLE).drop_duplicates("policy").set_index("policy")
+    curve = measures.query("period == @WHOLE and side == 'both' and nearby != nearby")
+    if len(curve):
+        table[_CRITERIA] = curve.set_index("policy")[_CRITERIA]
+    return table.reset_index()
+
+
+def _paths(fronts: pd.DataFrame) -> dict[str, Any]:
+    larger = fronts.assign(margin=np.maximum(fronts["margin_long"], fronts["margin_short"]))
+    wide = larger.pivot(index="as_of", columns="policy", values="margin")
+    lines = [[name, packed(wide[name])] for name in fronts["policy"].unique()]
+    return {"days": packed_days(wide.index), "lines": lines}
+
+
+def _calibrations(calibrations: pd.DataFrame) -> list[dict[str, Any]]:
+    lines = []
+    for (policy, side), rows in calibrations.groupby(["policy", "side"]):
+        betas = rows[["beta_1", "beta_2"]]
+        steps = rows[(betas != betas.shift()).any(axis=1) | (rows.index == rows.index[-1])]
+        lines.append(
+            {
+                "name": policy if side == "both" else f"{policy}, {side}",
+                "days": packed_days(steps["as_of"]),
+                "betas": [packed(steps[name]) for name in betas],
+                "chosen": rows["mean_step"].notna().mean(),
+            }
+        )
+    return lines
+
+
+def _build_up(today: pd.DataFrame, point_value: float) -> dict[str, Any]:
+    """Per lot and for each side: parts that sum to the published margin."""
+    factor = np.sqrt(1 + today["holiday_days"] / today["horizon_days"]) * (1 + today["add_on"])
+    chart: dict[str, Any] = {"nearbys": today["nearby"].tolist()}
+    for side in SIDES:
+        stages = {
+            "VaR": today[f"var_{side}"],
+            "Policy": today[f"rule_{side}"],
+            "Under notice": today[f"notified_{side}"],
+            "Holiday and expiry": today[f"notified_{side}"] * factor,
+            "Rounding and override": today[f"margin_{side}"],
+        }
+        parts = np.diff(list(stages.values()), axis=0, prepend=0) * point_value
+        chart[side] = [
+            [name, packed(part) if np.abs(part).max() >= 0.005 else None]
+            for name, part in zip(stages, parts, strict=True)
+        ]
+    return chart
+
+
+def _sensitivity(table: pd.DataFrame, point_value: float) -> dict[int, dict[str, Any]]:
+    axes = {"confidence": "confidence", "horizon": "horizon_days", "lookback": "lookback_days"}
+    charts: dict[int, dict[str, Any]] = {}
+    for (nearby, varied), rows in table.groupby(["nearby", "varied"]):
+        margins = {side: packed(rows[f"margin_{side}"] * point_value) for side in SIDES}
+        charts.setdefault(int(nearby), {})[varied] = {"x": rows[axes[varied]].tolist(), **margins}
+    return charts
+
+
+def chance_charts(chances: pd.DataFrame) -> dict[int, dict[str, Any]]:
+    """By nearby: each distribution's chance on the worse side, and the t's losses on each."""
+    charts = {}
+    for nearby, rows in chances.groupby("nearby"):
+        worse = rows.assign(chance=np.maximum(rows["chance_long"], rows["chance_short"]))
+        wide = worse.pivot(index="as_of", columns="distribution", values="chance")
+        t = rows[rows["distribution"] == "t"]
+        charts[int(nearby)] = {
+            "days": packed_days(t["effective"]),
+            "chances": {name: packed(wide[name]) for name in wide},
+            **{
+                name: {side: packed(t[f"{name}_{side}"]) for side in SIDES}
+                for name in ("expected_loss", "liquidity")
+                if t[f"{name}_long"].notna().any()
+            },
+        }
+    return charts
+
+
+def policy_section(
+    read: Callable[[str], pd.DataFrame], today: pd.DataFrame, point_value: float
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What the template needs, and what the charts do."""
+    measures, monitor = read("policies"), read("monitor")
+    comparison, year = _comparison(measures), measure_rows(measures, LAST_YEAR)
+    disclosure = year[year["policy"] == PUBLISHED]
+    points = ["policy", "mean_step", "mean_days_between", "mean_margin", "breaches"]
+    drawn = {
+        "paths": _paths(read("policy_margins")),
+        "points": records(comparison[points]),
+        "frontier": {
+            name: {column: packed(rows[column]) for column in rows.columns[2:]}
+            for name, rows in read("frontier").groupby("policy")
+        },
+        "calibrations": _calibrations(read("calibrations")),
+        "disclosure": records(
+            disclosure[["nearby", "breaches_long", "breaches_short", "observations"]]
+        ),
+        "build_up": _build_up(today, point_value),
+        "sensitivity": _sensitivity(read("sensitivity"), point_value),
+        "monitor": chance_charts(monitor),
+    }
+    shown = {"comparison": records(comparison), "disclosure": records(disclosure)}
+    return shown, drawn
