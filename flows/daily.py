@@ -1,15 +1,18 @@
 """The daily run: from price files to a published version and its report."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from prefect import flow
+from prefect.futures import PrefectFuture
 from prefect.runtime import flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from riskmodels.forecast.fitting import plan_fits
+from riskmodels.forecast.fitting import NearbyForecasts, plan_fits
 from riskmodels.forecast.forecasts import Forecasts, gather_forecasts
 from tasks import steps
 from tasks.errors import DataError
@@ -37,37 +40,55 @@ class ChecksFailed(DataError):
         self.result = result
 
 
-def _forecast(settings: Settings, series: Series) -> Forecasts:
-    curve, models = series.curve, settings.needed_models
-    fitting = [steps.fit.submit(settings, series, fit) for fit in plan_fits(series.history, models)]
-    task = f"{curve.product.code}: fitting {len(models)} model(s) on {len(curve.dates):,} days"
-    results = (part for future in counted(fitting, task) for part in future.result())
-    return gather_forecasts(curve, list(models), settings.needed_levels, results)
+class _Fitting(NamedTuple):
+    product: ProductPrices
+    series: Series
+    futures: list[PrefectFuture[list[NearbyForecasts]]]
 
 
-def _update(run: Run, product: ProductPrices) -> Update:
-    settings = run.settings
+def _start_fits(settings: Settings, product: ProductPrices) -> _Fitting:
     series = steps.build_series(settings, product.code, product.prices)
-    needed = _forecast(settings, series)
-    forecasts = needed.first(len(settings.fitted_models), len(settings.levels))
+    fits = plan_fits(series.history, settings.needed_models)
+    return _Fitting(product, series, [steps.fit.submit(settings, series, fit) for fit in fits])
 
+
+def _gather(settings: Settings, fitting: _Fitting) -> Forecasts:
+    curve, models = fitting.series.curve, list(settings.needed_models)
+    task = f"{curve.product.code}: fitting {len(models)} model(s) on {len(curve.dates):,} days"
+    results = (part for future in counted(fitting.futures, task) for part in future.result())
+    return gather_forecasts(curve, models, settings.needed_levels, results)
+
+
+def _update(run: Run, product: ProductPrices, series: Series, needed: Forecasts) -> Update:
+    """These steps hold the GIL, so on threads they would only slow each other."""
     log.info("%s: backtesting, selecting and setting margins", product.code)
+    settings = run.settings
+    forecasts = needed.first(len(settings.fitted_models), len(settings.levels))
     comparison = steps.select(settings, series, forecasts)
     margins = steps.set_margins(run, series, needed, comparison.champions)
-    # The monitor's fits leave the GIL. The other steps hold it, and would only slow each other.
-    monitoring = steps.monitor.submit(settings, series, margins, product.prices)
-    tables = steps.backtest(series, forecasts) | steps.compare_policies(settings, series, margins)
-    tables |= {
+    tables = {
+        **steps.backtest(series, forecasts),
+        **steps.compare_policies(settings, series, margins),
         "margins": margins.table,
-        "diagnostics": steps.diagnose(series.curve, settings.series.basis),
+        "monitor": steps.monitor(settings, series, margins, product.prices),
         "sensitivity": steps.sensitivity(settings, series, margins),
-        "monitor": monitoring.result(),
+        "diagnostics": steps.diagnose(series.curve, settings.series.basis),
     }
     findings = steps.check_outputs(settings, series, forecasts, margins, tables)
     if any(found.critical for found in findings):
         return Update(product.code, findings)
     staged = steps.stage(run, product, series.curve, forecasts, comparison, tables)
     return Update(product.code, findings, staged)
+
+
+def _update_all(run: Run, products: list[ProductPrices]) -> Iterator[Update]:
+    """The next product's fits run while this one's margins are set."""
+    started = (_start_fits(run.settings, product) for product in products)
+    fitting = next(started, None)
+    while fitting:
+        product, series, forecasts = fitting.product, fitting.series, _gather(run.settings, fitting)
+        fitting = next(started, None)
+        yield _update(run, product, series, forecasts)
 
 
 @flow(name="daily-margins", persist_result=False, task_runner=ThreadPoolTaskRunner(os.cpu_count()))
@@ -78,7 +99,7 @@ def daily_margins(home: Path, files: list[Path] | None = None, as_of: date | Non
     log.info("Validating")
     market = steps.validate(run, inputs)
     inputs.rows.clear()
-    updates = [_update(run, product) for product in market.changed]
+    updates = list(_update_all(run, market.changed))
     outcome = steps.publish(run, inputs, market, updates, flow_run.id)
     report = None
     if outcome.version and (outcome.published or not outcome.failed):

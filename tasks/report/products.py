@@ -12,7 +12,7 @@ from tasks.report import charts
 from tasks.report.packing import records
 from tasks.report.policies import policy_section
 from tasks.store.manifest import Manifest
-from tasks.store.tables import read_margins, read_table
+from tasks.store.tables import read_margins, read_table, recent_files
 from tasks.store.versions import Store
 from tasks.today import todays_margins
 
@@ -48,7 +48,7 @@ def _diagnostic_rows(diagnostics: pd.DataFrame) -> list[dict[str, Any]]:
 def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, Any]:
     state, read = manifest.products[code], partial(read_table, store, manifest, product=code)
     today, coverage, champions = (
-        todays_margins(read_margins(store, manifest, code)),
+        todays_margins(read_margins(store, recent_files(manifest, code, 2), code)),
         read("coverage"),
         read("champions"),
     )

@@ -22,10 +22,7 @@ MOST_NEARBYS = 60
 CHAMPION = "champion"
 PREFERRED_MODEL = "oewma-t6"
 STABLE_MODEL = "robust-t"
-SHORTLIST = [
-    *("ewma", "ewma-t6", "ewma-t12", "oewma", "oewma-t6", "oewma-t12"),
-    *("gjr-t", "hs-250", STABLE_MODEL),
-]
+SHORTLIST = ["ewma", "ewma-t6", "oewma-t6", "gjr-t", "hs-250", STABLE_MODEL]
 
 
 class IngestSettings(Section):

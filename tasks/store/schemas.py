@@ -45,8 +45,8 @@ _COLUMNS = {
     " breaches_short mean_margin changes_a_year rise_30_days chance_normal chance_t"
     " chance_historical chance_evt expected_loss liquidity liquidity_share",
     "audit_measures": f"audit product {_MEASURES}",
-    "audit_coverage": "date as_of effective audit product nearby contract horizon_days pnl margin_long"
-    " margin_short breach our_margin_long our_margin_short",
+    "audit_coverage": "date as_of effective audit product nearby contract horizon_days pnl"
+    " margin_long margin_short breach our_margin_long our_margin_short",
     "audit_chances": f"as_of effective audit {_CHANCES}",
     "audit_levels": "audit product nearby kind distribution chance margin_long margin_short"
     " observations expected_breaches breaches_long breaches_short",

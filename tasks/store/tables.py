@@ -1,6 +1,7 @@
 """Tables as Parquet files in the store."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -28,17 +29,17 @@ def to_arrow(name: str, frame: "pd.DataFrame", product: str | None = None) -> pa
     return pa.table(columns, schema=schema).combine_chunks()
 
 
-def _periods(name: str, frame: "pd.DataFrame") -> list["pd.DataFrame"]:
+def _periods(name: str, table: pa.Table) -> list[pa.Table]:
     """Past years in fives and the last year by month, so that a new day rewrites one small file."""
     column = date_column(name)
-    if column is None or frame.empty:
-        return [frame]
-    days = frame[column].to_numpy()
+    if column is None or len(table) == 0:
+        return [table]
+    days = table[column].to_numpy()
     year = days[-1].astype("datetime64[Y]")
     fives = np.arange(days[0].astype("datetime64[Y]").astype(int) // 5 * 5, year.astype(int), 5)
     starts = [*fives.astype("datetime64[Y]"), *np.arange(year, year + 1, dtype="datetime64[M]")]
     edges = np.unique([*np.searchsorted(days, np.array(starts, dtype=days.dtype)), len(days)])
-    return [frame.iloc[start:end] for start, end in pairwise(edges)]
+    return [table.slice(start, end - start) for start, end in pairwise(edges)]
 
 
 def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | None) -> list[Part]:
@@ -46,8 +47,7 @@ def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | N
 
     Periods that have not changed land on the files already there."""
     parts = []
-    for rows in _periods(name, frame):
-        period = to_arrow(name, rows, product)
+    for period in _periods(name, to_arrow(name, frame, product)):
         buffer = pa.BufferOutputStream()
         labels = [field.name for field in period.schema if field.type != pa.float64()]
         pq.write_table(period, buffer, compression="zstd", use_dictionary=labels)
@@ -85,3 +85,9 @@ def read_margins(store: Store, manifest: Manifest, product: str) -> "pd.DataFram
     """A product's margins beside their workings, which have the same rows."""
     margins, workings = (read_table(store, manifest, n, product) for n in ("margins", "workings"))
     return margins.join(workings[workings.columns.difference(margins.columns)])
+
+
+def recent_files(manifest: Manifest, product: str, count: int) -> Manifest:
+    """The version, with only the last so many files of each of a product's tables."""
+    own = {n: [p for p in parts if p.product == product] for n, parts in manifest.tables.items()}
+    return replace(manifest, tables={name: parts[-count:] for name, parts in own.items()})

@@ -70,8 +70,11 @@ class Tabulated:
         """Exact for quantiles straight between the scores."""
         gains = self.quantiles if side == "long" else -self.quantiles[:, ::-1]
         chance = Tabulated(gains).cdf(-limits)
-        ends = np.minimum(SCORES, ndtri(chance)[:, None])
+        # Only the scores up to the largest chance can count.
+        count = int(np.searchsorted(PROBABILITIES, chance.max())) + 2
+        scores, gains = SCORES[:count], gains[:, :count]
+        ends = np.minimum(scores, ndtri(chance)[:, None])
         mass = np.diff(ndtr(ends))
-        moment = -np.diff(np.exp(-(ends**2) / 2)) / np.sqrt(2 * np.pi) - SCORES[:-1] * mass
+        moment = -np.diff(np.exp(-(ends**2) / 2)) / np.sqrt(2 * np.pi) - scores[:-1] * mass
         excess = -(limits[:, None] + gains[:, :-1]) * mass - np.diff(gains) / _STEP * moment
         return np.where(-limits > gains[:, 0], chance, 0.0), excess.sum(axis=1)
