@@ -2,12 +2,14 @@ import os
 import platform
 import sys
 
-from benchmarks import commands, garch, kernels, scale
+from benchmarks import calibration, commands, garch, kernels, scale, stable
 
 BENCHMARKS = {
     "commands": commands.measure,
     "garch": garch.measure,
     "kernels": kernels.measure,
+    "calibration": calibration.measure,
+    "stable": stable.measure,
     "scale": scale.measure,
 }
 

@@ -19,16 +19,24 @@ class Figure:
     at_most: float | None = None
     at_least: float | None = None
 
-    def __str__(self) -> str:
-        target = ""
+    @property
+    def excess(self) -> float:
+        """The share by which the target is missed; negative if there is room."""
         if self.at_most is not None:
-            target = (
-                f"at most {self.at_most:g}: {'met' if self.value <= self.at_most else 'MISSED'}"
-            )
-        if self.at_least is not None:
-            target = (
-                f"at least {self.at_least:g}: {'met' if self.value >= self.at_least else 'MISSED'}"
-            )
+            return self.value / self.at_most - 1
+        return 1 - self.value / self.at_least if self.at_least else 0.0
+
+    @property
+    def met(self) -> bool:
+        return self.excess <= 0
+
+    def __str__(self) -> str:
+        limits = {"at most": self.at_most, "at least": self.at_least}
+        target = "".join(
+            f"{word} {limit:g}: {'met' if self.met else 'MISSED'}"
+            for word, limit in limits.items()
+            if limit is not None
+        )
         return f"{self.name:<66}{self.value:>9.4g} {self.unit:<8}{target}"
 
 

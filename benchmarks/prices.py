@@ -1,4 +1,4 @@
-"""The sample's P&L, for benchmarks of the numerics."""
+"""The sample, for benchmarks of the numerics."""
 
 import tempfile
 from functools import cache
@@ -12,11 +12,21 @@ from tasks.settings.schema import Settings
 from tasks.validation import check_file
 
 
+def checked(content: bytes) -> pd.DataFrame:
+    """The usable prices of a file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "prices.csv")
+        path.write_bytes(content)
+        prices, _ = check_file(path, Settings(), None)
+    return prices
+
+
+@cache
+def sample_prices() -> dict[str, pd.DataFrame]:
+    return dict(list(checked(sample_csv(sample_wheel())).groupby("product")))
+
+
 @cache
 def sample_pnl() -> dict[str, pd.DataFrame]:
     """By product: date by nearby."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "sample.csv")
-        path.write_bytes(sample_csv(sample_wheel()))
-        prices, _ = check_file(path, Settings(), None)
-    return {code: rollover_series(prices, code).dropna() for code in ("BRN", "CL")}
+    return {code: rollover_series(rows, code).dropna() for code, rows in sample_prices().items()}

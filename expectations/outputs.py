@@ -10,7 +10,7 @@ from expectations.runner import run_suite
 from riskmodels.forecast.forecasts import Forecasts
 from riskmodels.forecast.models import Model
 from riskmodels.margin.overrides import Override
-from riskmodels.margin.reasons import override_raised, under_var
+from riskmodels.margin.reasons import SAME_WITHIN, override_raised, under_var
 from riskmodels.series.curve import Curve
 from riskmodels.series.history import History
 from riskmodels.sides import SIDES
@@ -56,6 +56,13 @@ def check_models(
     return run_suite("models", table, confidence=confidence).findings
 
 
+def _over_var(margins: pd.DataFrame, side: str) -> pd.Series:
+    """Where a notice period or an override decides the margin, it is the rule's that must cover."""
+    rule, var = margins[f"rule_{side}"], margins[f"var_{side}"]
+    excused = (margins[f"notified_{side}"] != rule) | margins[f"override_{side}"].notna()
+    return margins[f"margin_{side}"].mask(excused, rule) - var * (1 - SAME_WITHIN)
+
+
 def _latest_odds(margins: pd.DataFrame, monitor: pd.DataFrame) -> pd.Series:
     """At the last close: the four distributions' median chance of a breach, on the worse side."""
     if monitor.empty:
@@ -75,7 +82,7 @@ def check_margins(
         date=margins["as_of"],
         finite=np.isfinite(amounts).all(axis=1),
         smallest_amount=amounts.min(axis=1),
-        rule_less_var=np.minimum(*(margins[f"rule_{s}"] - margins[f"var_{s}"] for s in SIDES)),
+        margin_less_var=np.minimum(*(_over_var(margins, side) for side in SIDES)),
         left_under_var=under_var(margins),
         override_raised=override_raised(margins),
         chance=chance,

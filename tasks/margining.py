@@ -43,7 +43,7 @@ def _cover(
         return cover
     models = {default: settings.needed_models[default]}
     changes = forecast_curve(series.curve, series.changes, models, cover_levels(level))
-    spare = Cover.of(changes, np.full(len(dates), default, dtype=object), level)
+    spare = Cover.of(changes, default, level)
     return cover.patched(left_out, spare, "no return, so on price changes")
 
 

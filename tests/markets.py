@@ -4,25 +4,25 @@ import os
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from arch.univariate import ARX, GARCH, Normal, StudentsT
 
+from benchmarks.markets import DATA
 from riskmodels.contracts.products import PRODUCTS
 from riskmodels.forecast.fitting import ONE_DAY_99, plan_fits, run_fit
 from riskmodels.forecast.forecasts import forecast_table, gather_forecasts
 from riskmodels.forecast.models import MODELS
+from riskmodels.margin.adjustments import Adjustments
+from riskmodels.margin.cover import Cover, Regime, cover_levels
 from riskmodels.margin.policies import Cautious
-from riskmodels.margin.table import Cover, extend_margins, standing_rows
+from riskmodels.margin.table import extend_margins, standing_rows
 from riskmodels.series.curve import build_curve
 from riskmodels.series.history import build_history
 from riskmodels.series.outcomes import nearby_outcomes
 from riskmodels.simulation import simulate_prices
 from tasks.settings.schema import Settings
 from tasks.validation import check_file
-
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 def unavailable(reason):
@@ -58,12 +58,15 @@ def forecast_rows(prices, *arguments, **options):
     return forecast_table(curve, forecasts)
 
 
-def margins_of(prices, policy=None, published=None, **options):
-    curve, history, forecasts = forecast(prices, **options)
-    long, short = forecasts.values[0, 0, :2]
-    cover = Cover({"long": long, "short": short}, np.full(long.shape, "model"), ONE_DAY_99, {})
+def margins_of(
+    prices, policy=None, published=None, how=None, model="oewma-t6", equal=False, **options
+):
+    """One-day margins, by default under the thesis's fixed rule."""
+    curve, history, forecasts = forecast(prices, [model], cover_levels(ONE_DAY_99), **options)
+    cover, policy = Cover.of(forecasts, model, ONE_DAY_99), policy or Cautious("fixed")
+    regime = Regime.of("name", policy, cover, curve.product.code, history, equal_sides=equal)
     standing = standing_rows(curve, published)
-    return curve, extend_margins(curve, history, cover, policy or Cautious(), "name", standing)
+    return curve, extend_margins(curve, history, regime, how or Adjustments(), standing)
 
 
 def garch_moves(days, seed=0, omega=0.05, alpha=0.05, gamma=0.06, beta=0.87, degrees=7, phi=0.0):
@@ -76,9 +79,9 @@ def garch_moves(days, seed=0, omega=0.05, alpha=0.05, gamma=0.06, beta=0.87, deg
 
 
 def shared_file(name):
-    if not (SHARED_DATA / name).exists():
+    if not (DATA / name).exists():
         unavailable(f"the reference data {name} is not beside the project")
-    return SHARED_DATA / name
+    return DATA / name
 
 
 def check_text(content, product=None, **settings):

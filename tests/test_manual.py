@@ -1,6 +1,7 @@
 """The manual's references can't drift from the code."""
 
 import re
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import yaml
 
 from riskmodels import model_names
 from riskmodels.backtest.selection import RULES
+from riskmodels.margin.policies import POLICIES
 from tasks.settings.file import load_settings
 from tasks.store.schemas import SCHEMAS
 
@@ -36,7 +38,7 @@ def test_every_check_is_described():
         yaml.safe_load(path.read_text()) for path in (ROOT / "expectations" / "suites").iterdir()
     )
     checks = {
-        re.sub(r"^(model|margin|forecast)-.*", r"\1-*", one["meta"]["check"])
+        re.sub(r"^(model|margin|forecast|audit)-.*", r"\1-*", one["meta"]["check"])
         for suite in suites
         for one in suite
     }
@@ -53,3 +55,10 @@ def test_the_examples_of_settings_load(tmp_path):
     settings = load_settings(tmp_path / "marginflow.toml")
     assert {"hs-500", "power", "mine"} <= set(settings.fitted_models)
     assert settings.all_products["C"].point_value == 50
+
+
+def test_every_policy_and_its_settings_are_described():
+    for name, policy in POLICIES.items():
+        assert f"`{name}`" in page("margins.md")
+        [row] = re.findall(rf"(?m)^\| `margin\.{name}` .*", page("settings.md"))
+        assert [field.name for field in fields(policy) if f"`{field.name}`" not in row] == []

@@ -41,7 +41,7 @@
       in all).
 
 - type: expect_column_values_to_be_between
-  kwargs: {column: rule_less_var, min_value: 0}
+  kwargs: {column: margin_less_var, min_value: 0}
   severity: critical
   meta:
     check: margin-under-var

@@ -57,7 +57,7 @@ def _whole_sample(pnl: FloatArray) -> dict[str, Prediction]:
     return {
         "normal": Prediction.of(plain, Normal(), 1),
         "t": Prediction.of(student, StudentT(degrees), 1),
-        "historical": Prediction.of(plain, Empirical(len(pnl)), 1),
+        "historical": Prediction.of(fitted(0.0, 1.0), Empirical(len(pnl)), 1),
         "evt": Prediction.of(plain, Huisman(len(pnl)), 1),
     }
 

@@ -31,8 +31,9 @@ class Cover(NamedTuple):
     notes: Mapping[str, BoolArray]
 
     @classmethod
-    def of(cls, forecasts: Forecasts, chosen: TextArray, level: Level) -> "Cover":
-        """From the model that is `chosen` at each close."""
+    def of(cls, forecasts: Forecasts, chosen: TextArray | str, level: Level) -> "Cover":
+        """From the model that is `chosen` at each close, or for all."""
+        chosen = np.full(forecasts.made.shape[1], chosen, dtype=object)
         models, closes = [forecasts.models.index(name) for name in chosen], np.arange(len(chosen))
         wanted = [(level, 0), *((Level(level.horizon_days, c), 2) for c in BLENDED_CONFIDENCES)]
         amounts = [

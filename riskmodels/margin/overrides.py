@@ -42,8 +42,9 @@ class Override:
 
     def __str__(self) -> str:
         side = "" if self.side == "both" else f"{self.side} "
+        target = self.contract or (f"nearby {self.nearby}" if self.nearby else "all contracts")
         return (
-            f"{side}override to {self.margin_per_lot:,.12g} a lot by {self.author},"
+            f"{side}override of {target} to {self.margin_per_lot:,.12g} a lot by {self.author},"
             f" {self.start} to {self.end}: {self.reason}"
         )
 

@@ -1,3 +1,4 @@
+import re
 from copy import deepcopy
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 from expectations.outputs import check_forecasts, check_margins
 from expectations.runner import run_suite
 from tests.markets import forecast, margins_of, market
+
+NO_MONITOR = pd.DataFrame()
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +26,7 @@ def spoiled(table, **values):
 
 def test_good_outputs_pass(outputs):
     forecasts, margins = outputs
-    assert check_forecasts(*forecasts) + check_margins(margins, margins) == []
+    assert check_forecasts(*forecasts) + check_margins(margins, margins, NO_MONITOR) == []
 
 
 @pytest.mark.parametrize(
@@ -39,13 +42,23 @@ def test_good_outputs_pass(outputs):
 )
 def test_each_check_of_margins_can_fail(outputs, spoil, check):
     margins = outputs[1]
-    findings = check_margins(spoil(margins), margins)
+    findings = check_margins(spoil(margins), margins, NO_MONITOR)
     assert {found.check for found in findings if found.critical} >= {check}
     assert all(margins["contract"][5] in found.message for found in findings)
 
 
+def test_a_likely_breach_is_a_warning_when_most_distributions_agree(outputs):
+    last = outputs[1][-1:]
+    for chances, expected in [([0.5, 0.02, 0.02, 0.01], []), ([0.01, 0.04, 0.04, 0.05], ["4.0%"])]:
+        monitor = last.loc[last.index.repeat(4)].assign(chance_long=0.0, chance_short=chances)
+        findings = check_margins(last, last, monitor)
+        assert [re.search(r"[\d.]+%", found.message)[0] for found in findings] == expected
+
+
 def test_no_margins_at_all_do_not_pass(outputs):
-    assert "margin-missing" in {found.check for found in check_margins(outputs[1][:0], outputs[1])}
+    assert "margin-missing" in {
+        found.check for found in check_margins(outputs[1][:0], outputs[1], NO_MONITOR)
+    }
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,11 @@
+import shutil
+from contextlib import contextmanager
+
 import pandas as pd
 import pytest
+from playwright.sync_api import sync_playwright
 
-from tests.markets import market
+from tests.markets import market, unavailable
 
 DATED = {
     "series": "date",
@@ -32,3 +36,29 @@ def published(new_desk, prices):
 @pytest.fixture
 def live(published, tmp_path):
     return published.copy(tmp_path / "live")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        unavailable("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@contextmanager
+def open_report(desk, browser):
+    """The latest one, which must log no error and ask for nothing outside itself."""
+    page, faults = browser.new_context(offline=True).new_page(), []
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on(
+        "request", lambda request: request.url.startswith("file:") or faults.append(request.url)
+    )
+    page.goto(max((desk.home / "reports").iterdir()).as_uri(), timeout=120_000)
+    yield page
+    assert faults == []
+
+
+def drawn(page, chart):
+    return page.evaluate(f"document.querySelector('.{chart}').data")

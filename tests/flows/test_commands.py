@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from tests.conftest import Desk
-from tests.markets import market
+from tests.markets import market, shared_file
 
 MARGINFLOW = Path(sys.executable).with_name("marginflow")
 
@@ -38,7 +38,7 @@ def test_the_demo_runs_on_its_own_embedded_server_and_writes_only_to_its_workspa
     assert sorted(work.iterdir()) == [home, work / "tasks.py"] and list(user.iterdir()) == []
     database = sqlite3.connect(home / ".prefect" / "prefect.db")
     names = database.execute("select name from task_run where state_type = 'COMPLETED'").fetchall()
-    stages = "diagnose select " + (
+    stages = "diagnose select compare-policies monitor sensitivity " + (
         "ingest validate build-series fit backtest set-margins check-outputs stage publish report"
     )
     assert {name.rsplit("-", 1)[0] for (name,) in names} == set(stages.split())
@@ -75,6 +75,14 @@ def test_the_demo_on_the_sample_is_finite_through_the_negative_price(prefect, wh
         assert len(amounts) > 10_000 and np.isfinite(amounts).all(axis=None)
     assert np.isfinite(desk.table("backtests")[["statistic", "p_value"]]).all(axis=None)
 
+    # Audited here, since the demo is slow to set up. The figures are an independent calculation's.
+    done = desk("audit", shared_file("margins/cme_wti.csv"), "--start", "2009-01-28")
+    cme, ours = (row for _, row in done.table.iterrows())
+    assert cme[["observations", "breaches_long", "breaches_short"]].tolist() == [3470, 27, 8]
+    steadiness = ["mean_margin", "changes_a_year", "rise_30_days"]
+    assert cme[steadiness].tolist() == pytest.approx([4.47, 7.5, 6.4], abs=0.025)
+    assert (ours[steadiness] < cme[steadiness]).all()
+
 
 def test_the_demo_keeps_out_of_a_workspace_with_other_prices(published):
     done = published("demo", "--simulated")
@@ -83,7 +91,12 @@ def test_the_demo_keeps_out_of_a_workspace_with_other_prices(published):
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [(["--help"], "pandas"), (["versions"], "pandas"), (["export", "margins"], "scipy")],
+    [
+        (["--help"], "pandas"),
+        (["versions"], "pandas"),
+        (["export", "margins"], "scipy"),
+        (["explain", "CL", "1"], "scipy"),
+    ],
 )
 def test_reading_the_store_loads_nothing_heavy(published, arguments, unwanted):
     command = [

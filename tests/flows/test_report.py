@@ -1,11 +1,9 @@
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
 from scipy.stats import zscore
 from statsmodels.tsa.stattools import acf
 
-from tests.markets import market, shocked, unavailable
+from tests.flows.conftest import drawn, open_report
+from tests.markets import market, shocked
 
 NAME = "</script><img src=x onerror=alert(1)>"
 CODE = "=1+1"
@@ -22,26 +20,9 @@ def hostile(new_desk):
 
 
 @pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        unavailable("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
 def page(hostile, browser):
-    page, faults = browser.new_context(offline=True).new_page(), []
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on(
-        "request", lambda request: request.url.startswith("file:") or faults.append(request.url)
-    )
-    [report] = (hostile.home / "reports").iterdir()
-    page.goto(report.as_uri())
-    page.wait_for_selector(".chart .scatterlayer .point")
-    yield page
-    assert faults == []
+    with open_report(hostile, browser) as page:
+        yield page
 
 
 def test_the_report_shows_todays_margins_and_their_changes(hostile, page):
@@ -76,10 +57,6 @@ def test_users_text_is_no_formula_in_an_export(hostile):
     assert hostile.table("checks")["message"].str.startswith("'=").all()
 
 
-def drawn(page, chart):
-    return page.evaluate(f"document.querySelector('.{chart}').data")
-
-
 def test_the_league_and_rolling_tests_are_those_of_the_store(hostile, page):
     league = hostile.table("league")
     assert (
@@ -95,10 +72,11 @@ def test_the_league_and_rolling_tests_are_those_of_the_store(hostile, page):
 
 def test_the_term_structure_and_diagnostics_are_drawn(hostile, page):
     *others, chosen, _ = drawn(page, "term-short")
-    assert len(others) == 7
+    assert len(others) == 5
     assert chosen["y"] == pytest.approx(
         hostile.table("margins")["var_short"][-10:].tolist(), rel=1e-6
     )
+    page.select_option("[data-choice=nearby]", "1")
     pnl = hostile.table("series").query("nearby == 1")["pnl"].dropna()
     assert drawn(page, "qq")[0]["y"][0] == pytest.approx(zscore(pnl).min(), rel=1e-6)
     assert drawn(page, "autocorrelation")[0]["y"] == pytest.approx(acf(pnl, nlags=20)[1:], abs=1e-6)

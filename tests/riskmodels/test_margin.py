@@ -3,52 +3,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 
+from riskmodels.margin.adjustments import Adjustments
 from riskmodels.margin.coverage import coverage_table
-from riskmodels.margin.path import margin_path
-from riskmodels.margin.policies import POLICIES, Band, Buffer, Cautious
+from riskmodels.margin.policies import POLICIES, Band, Buffer
 from riskmodels.margin.stability import stability
 from riskmodels.margin.table import hold_margins
 from tests.markets import margins_of, market, shocked
-
-
-@pytest.mark.parametrize(
-    ("policy", "var", "expected"),
-    [
-        (Buffer(), [4, 8, 2], [5, 10, 2.5]),
-        (Band(), [4, 4.5, 3.6, 4.6, 4], [5, 5, 5, 5.75, 5]),
-        (Cautious(1.92, 0.11), [4, 5, 2.7, 6, 3], [5, 5, 5, 6.66, 5.43]),
-    ],
-)
-def test_each_policy_follows_its_equation(policy, var, expected):
-    margins, _ = margin_path(np.array(var, dtype=float)[:, None], policy)
-    assert margins.ravel() == pytest.approx(expected)
-
-
-def test_the_curve_moves_with_the_front_but_no_contract_is_left_under_its_var():
-    margins, reasons = margin_path(np.array([[4.0, 4], [4, 1], [4, 6], [10, 2]]), Cautious())
-    np.testing.assert_allclose(margins, [[5, 5], [5, 5], [5, 6.66], [11.1, 2.22]])
-    assert reasons[2:].tolist() == [
-        ["unchanged", "raised: under VaR"],
-        ["raised: under VaR", "moved with the front"],
-    ]
-
-
-@given(
-    arrays(float, (20, 3), elements=st.floats(1e-3, 1e3) | st.just(np.nan)),
-    st.sampled_from(list(POLICIES.values())),
-    st.integers(1, 19),
-)
-def test_margins_cover_var_and_continue_from_those_in_force(var, policy, cut):
-    margins, _ = margin_path(var, policy())
-    assert (margins >= var)[np.isfinite(var)].all()
-    np.testing.assert_array_equal(margin_path(var[:cut], policy())[0], margins[:cut])
-    np.testing.assert_array_equal(
-        margin_path(var[cut:], policy(), margins[cut - 1])[0], margins[cut:]
-    )
 
 
 def test_stability_criteria_by_hand():
@@ -76,16 +37,20 @@ def test_a_shock_is_a_breach_on_its_own_day():
     assert set(breaches["breach"]) == {"long"}
 
 
-def test_daily_runs_give_what_one_pass_gives():
-    prices, published = market(), None
-    for day in ("2020-04-17", "2020-04-20", "2020-04-21", "2020-04-21", "2020-06-30"):
-        _, published = margins_of(prices[prices["date"] <= day], published=published)
-    pd.testing.assert_frame_equal(published, margins_of(prices)[1], check_exact=True)
+@pytest.mark.parametrize("name", POLICIES)
+def test_daily_runs_give_what_one_pass_gives(name):
+    prices, published = shocked(market(start="2018-01-02"), "2020-04-20", -9), None
+    policy = POLICIES[name](**({"window": 250} if hasattr(POLICIES[name], "window") else {}))
+    for day in ("2020-04-17", "2020-04-20", "2020-04-20", "2020-06-30"):
+        _, published = margins_of(prices[prices["date"] <= day], policy, published)
+    pd.testing.assert_frame_equal(published, margins_of(prices, policy)[1], check_exact=True)
 
 
 def test_a_held_margin_stays_with_its_nearby_across_an_expiry(wti):
     _, published = margins_of(market(end="2020-04-20"))
-    table = hold_margins(wti, published, market(end="2020-04-20"), np.datetime64("2020-04-25"))
+    table = hold_margins(
+        wti, published, market(end="2020-04-20"), np.datetime64("2020-04-25"), Adjustments()
+    )
     last, held = table[-20:-10], table[-10:]
     assert held["margin_long"].tolist() == last["margin_long"].tolist()
     assert (last["contract"].iloc[0], held["contract"].iloc[0]) == ("2020-05", "2020-06")

@@ -4,10 +4,19 @@ import pytest
 
 from riskmodels import Arch, Empirical, Fitted, Garch, Model
 from riskmodels.forecast.fitting import Level
-from riskmodels.margin.policies import Cautious
+from riskmodels.margin.policies import Stable
 from tasks.errors import UsageError
 from tasks.settings.file import load_settings
 from tasks.settings.schema import Settings
+
+OVERRIDE = """[[margin.overrides]]
+product = 'CL'
+margin_per_lot = 9000
+start = 2020-01-01
+end = 2020-02-01
+author = 'Desk'
+reason = 'A storm'
+"""
 
 
 @pytest.fixture
@@ -19,9 +28,10 @@ def load(tmp_path):
     return load
 
 
-def test_the_defaults_are_cautious_over_two_days_at_99_percent(tmp_path):
+def test_the_defaults_are_stable_over_two_days_at_99_percent(tmp_path):
     settings = load_settings(tmp_path / "absent.toml")
-    assert (settings.policy, settings.margin_level) == (Cautious(1.92, 0.11), Level(2, 0.99))
+    assert (settings.margin.policy, settings.margin_level) == ("stable", Level(2, 0.99))
+    assert (settings.margin.stable, settings.model_of("stable")) == (Stable(), "robust-t")
     assert settings.levels == [Level(1, 0.99), Level(2, 0.99)]
     assert set(settings.all_products) == {"CL", "BRN", "HO", "RB", "NG"}
 
@@ -34,7 +44,11 @@ def test_the_commented_settings_show_the_defaults(desk, load):
     assert shown.pop("products")["GO"]["lot_size"] == 100
     assert all(shown.pop("ingest").values())
     assert shown.pop("models")["hs-500"]["window"] == 500
-    assert shown == {name: Settings().resolved()[name] for name in shown}
+    assert all(shown.pop("comparison").values())
+    defaults = Settings().resolved()
+    for example in ("model", "round_per_lot", "round_per_lot_by_product", "overrides"):
+        assert shown["margin"].pop(example) != defaults["margin"].pop(example)
+    assert shown == {name: defaults[name] for name in shown}
 
 
 @pytest.mark.parametrize(
@@ -58,6 +72,19 @@ def test_the_commented_settings_show_the_defaults(desk, load):
         ("[margin.buffer]\nmultiple = 0.9", "at least 1"),
         ("[margin.buffer]\nmultiple = inf", "finite"),
         ("[margin.cautious]\nstep = 1", "ceiling must be above"),
+        ("[margin.stable]\nceiling = 1.2", "ceiling above both"),
+        ("[margin.cautious]\ncalibration = 'daily'", "'lexicographic', 'archimedean' or 'fixed'"),
+        ("[margin.cautious]\ntarget_steps = {BRENT = 0.3}", "no product 'BRENT'"),
+        ("[margin.calibrated-band]\nstep_weight = 0\ndays_weight = 0", "one must be above 0"),
+        ("[margin.emir-buffer]\nbuffer = 0.2", "from 0.25 to 1"),
+        ("[margin]\nround_per_lot = 0", "margin.round_per_lot is 0"),
+        ("[comparison]\nstart = 2020-02-01\nend = 2020-01-01", "before the start"),
+        (OVERRIDE.replace("author = 'Desk'", ""), "margin.overrides[1].author is missing"),
+        (OVERRIDE.replace("'Desk'", "' '"), "needs an author and a reason"),
+        (OVERRIDE.replace("end = 2020-02-01", "end = 2019-02-01"), "before it starts"),
+        (OVERRIDE.replace("'CL'", "'cl'"), "Did you mean 'CL'?"),
+        (OVERRIDE + "contrat = '2020-05'", "Did you mean 'contract'?"),
+        (OVERRIDE + "contract = 'K20'", "YYYY-MM"),
         ("[products.X]\nname = 'x'", "X needs a lot_size"),
         ("[products.X]\nlotsize = 5", "Did you mean 'lot_size'?"),
         ("[products.X]\nlot_size = 5\ncalendar = 'nymex'", "Did you mean 'NYMEX'?"),
@@ -86,7 +113,7 @@ def test_a_wrong_setting_is_named_with_its_cure(load, text, words):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_settings_saved_on_windows_are_read(load, encoding):
-    assert load("[margin]\r\npolicy = 'band'", encoding).policy_name == "band"
+    assert load("[margin]\r\npolicy = 'band'", encoding).margin.policy == "band"
 
 
 def test_the_margin_model_is_always_among_those_fitted(load):
@@ -118,7 +145,7 @@ def test_models_can_be_varied_or_given_to_arch(load):
 
 
 def test_all_means_every_model_of_the_papers(load):
-    assert len(load("forecast.models = ['all']").fitted_models) == 24
+    assert len(load("forecast.models = ['all']").fitted_models) == 24 + 1
 
 
 def test_the_levels_always_include_one_day_at_99_percent(load):

@@ -30,7 +30,7 @@ function drawChances(section, monitor, data) {
   const x = monitor ? unpackDays(monitor.days) : [];
   const line = (name, packed, style) => ({ name, x, y: unpack(packed), mode: "lines", line: { width: 1, ...style } });
   const chances = Object.entries(monitor ? DISTRIBUTIONS : {}).map(([name, color]) => line(name, monitor.chances[name], { color }));
-  const yaxis = axis("chance of a breach", { tickformat: ".2~%", hoverformat: ".3%", rangemode: "tozero" });
+  const yaxis = axis("chance of a breach", { type: "log", range: [-4, 0], dtick: 1, tickformat: ".2~%", hoverformat: ".3%" });
   draw(section.querySelector(".chances"), chances, { hovermode: "x unified", xaxis: DATES, yaxis });
 
   const amounts = [[".expected-loss", "expected_loss", `expected loss, ${data.unit}`], [".liquidity", "liquidity", `extra cash, ${data.currency}`]];
@@ -89,7 +89,7 @@ function drawPolicies(section, data) {
     const edge = steps.map((_, row) => row).filter((row) => efficient[row]).sort((one, other) => steps[one] - steps[other]);
     const hovertemplate = `${name} at %{text}: MS %{x:,.4~r}, MT %{y:.1f}<extra></extra>`;
     const text = first.map((beta, row) => `${beta.toFixed(2)}, ${second[row].toFixed(2)}`);
-    const shared = { showlegend: false, legendgroup: name, hovertemplate };
+    const shared = { showlegend: false, hovertemplate };
     return [
       { ...shared, x: steps, y: waits, text, mode: "markers", marker: { color: colors[name], size: 2.5, opacity: 0.25 } },
       { ...shared, x: edge.map((row) => steps[row]), y: edge.map((row) => waits[row]), text: edge.map((row) => text[row]), mode: "lines", line: { color: colors[name], width: 1.5 } },

@@ -1,0 +1,111 @@
+"""The default margins against the exchanges' own, and on other markets."""
+
+from collections.abc import Collection, Iterator, Mapping
+from datetime import date
+
+import pandas as pd
+
+from benchmarks.markets import DATA, MARKETS, public_market
+from benchmarks.measuring import Figure
+from benchmarks.prices import sample_prices
+from riskmodels import Product
+from riskmodels.contracts.products import PRODUCTS
+from riskmodels.forecast.fitting import Level
+from riskmodels.forecast.forecasts import forecast_curve
+from riskmodels.margin.comparison import Track, Yardstick, compare_tracks
+from riskmodels.margin.cover import Cover, Regime, cover_levels
+from riskmodels.series.curve import Curve, build_curve
+from riskmodels.series.history import build_history
+from riskmodels.series.outcomes import held_pnl
+from tasks.reviewing import effective_between
+from tasks.settings.schema import Settings
+
+START, WTI_END, BRENT_END = date(2009, 1, 28), date(2022, 11, 2), date(2013, 12, 30)
+DEFAULTS = Settings()
+NEIGHBOURS = {
+    ("models", "robust-t"): {"decay": (0.96, 0.98), "cap": (3, 5), "long_run_weight": (0.2, 0.35)},
+    ("margin", "stable"): {"step": (0.1, 0.2), "ceiling": (1.3, 1.42), "cut": (0.04, 0.07)},
+}
+THESIS_LEAVES_OUT = (date(2011, 5, 5), date(2012, 6, 29))
+
+
+def regime_of(
+    curve: Curve,
+    policy: str,
+    horizon: int,
+    left_out: Collection[date] = (),
+    settings: Settings = DEFAULTS,
+) -> Regime:
+    level = Level(horizon, 0.99)
+    history, model = build_history(curve, excluded_dates=left_out), settings.model_of(policy)
+    models = {model: settings.needed_models[model]}
+    forecasts = forecast_curve(curve, history, models, cover_levels(level))
+    cover = Cover.of(forecasts, model, level)
+    return Regime.of(policy, settings.margining.rules(policy), cover, curve.product.code, history)
+
+
+def scores(
+    curve: Curve, regime: Regime, reference: Regime, period: tuple[date | None, date | None]
+) -> pd.DataFrame:
+    """The table `policies`, by side and nearby; nearby 0 is the thesis's five together."""
+    table = compare_tracks(
+        {regime.name: Track(regime.replay(), held_pnl(curve, regime.cover.level.horizon_days))},
+        Yardstick.of(curve.effective, reference.cover.var, build_history(curve)),
+        {"": effective_between(curve, *period)},
+    )
+    return table.fillna({"nearby": 0}).set_index(["side", "nearby"]).sort_index()
+
+
+def against_exchanges(
+    prices: Mapping[str, pd.DataFrame], settings: Settings = DEFAULTS
+) -> Iterator[Figure]:
+    curve = build_curve(PRODUCTS["CL"], prices["CL"])
+    stable = regime_of(curve, "stable", 1, settings=settings)
+    wti = scores(curve, stable, stable, (START, WTI_END)).loc["both", 1]
+    yield Figure(f"WTI: breaches in {wti['observations']:,.0f} days", wti["breaches"], "", 35)
+    yield Figure("WTI: mean margin", wti["mean_margin"], "USD", 4.47)
+    yield Figure("WTI: changes a year", wti["changes_a_year"], "", 7.5)
+    yield Figure("WTI: largest rise in 30 days", wti["rise_30_days"], "USD", 6.4)
+    yield Figure("WTI: peak", wti["peak_margin"], "USD", 12)
+
+    curve = build_curve(PRODUCTS["BRN"], prices["BRN"])
+    stable = regime_of(curve, "stable", 1, settings=settings)
+    thesis = regime_of(curve, "buffer", 1, THESIS_LEAVES_OUT)
+    brent = scores(curve, stable, thesis, (START, BRENT_END)).loc["both", 0]
+    yield Figure("Brent: MS", brent["mean_step"], "USD", 0.367)
+    yield Figure("Brent: MT", brent["mean_days_between"], "days", at_least=43.4)
+    yield Figure("Brent: MD", brent["mean_distance"], "USD", 0.840)
+
+
+def worst_breach_rates(name: str, product: Product, prices: pd.DataFrame) -> Iterator[Figure]:
+    """Over the whole history, of any nearby and side."""
+    curve = build_curve(product, prices)
+    for horizon in (1, 2):
+        stable = regime_of(curve, "stable", horizon)
+        table = scores(curve, stable, stable, (None, None))
+        worst = 100 * (1 - table["coverage"].drop("both").min())
+        changes = table["changes_a_year"]["both", 1]
+        yield Figure(
+            f"{name}, {horizon}-day: {changes:.1f} changes a year; breaches", worst, "%", 1
+        )
+
+
+def _neighbours() -> Iterator[Figure]:
+    """With one setting changed: by how much the worst target is missed."""
+    for (table, name), keys in NEIGHBOURS.items():
+        for key, value in ((key, value) for key, values in keys.items() for value in values):
+            settings = Settings.model_validate({table: {name: {key: value}}})
+            worst = max(against_exchanges(sample_prices(), settings), key=lambda one: one.excess)
+            yield Figure(f"{key} {value}: over by ({worst.name})", 100 * worst.excess, "%")
+
+
+def measure() -> Iterator[Figure]:
+    yield from against_exchanges(sample_prices())
+    yield from _neighbours()
+    for code, prices in sample_prices().items():
+        yield from worst_breach_rates(code, PRODUCTS[code], prices)
+    if not DATA.is_dir():
+        print("The other markets are left out: MARGINFLOW_DATA names no folder of reference data.")
+        return
+    for name in MARKETS:
+        yield from worst_breach_rates(name, *public_market(name))
