@@ -24,6 +24,8 @@ def page(name):
 def test_each_table_is_described_with_exactly_its_columns(table):
     section = page("tables.md").split(f"\n## {table}\n")[1].split("\n## ")[0]
     named = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", section)))
+    for other in re.findall(r"other columns are those of `(\w+)`", section):
+        named += SCHEMAS[other].names
     assert sorted(named) == sorted(SCHEMAS[table].names)
 
 
