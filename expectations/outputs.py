@@ -7,10 +7,12 @@ import pandas as pd
 
 from expectations.findings import Finding
 from expectations.runner import run_suite
+from riskmodels.contracts.listing import as_days
 from riskmodels.forecast.forecasts import Forecasts
 from riskmodels.forecast.models import Model
+from riskmodels.margin.cover import Cover
 from riskmodels.margin.overrides import Override
-from riskmodels.margin.reasons import SAME_WITHIN, override_raised, under_var
+from riskmodels.margin.reasons import SAME_WITHIN, UNCHANGED, override_raised, under_var
 from riskmodels.series.curve import Curve
 from riskmodels.series.history import History
 from riskmodels.sides import SIDES
@@ -105,3 +107,21 @@ def check_overrides(margins: pd.DataFrame, overrides: Sequence[Override]) -> lis
     ]
     table = pd.DataFrame(rows, columns=["product", "override", "applied"])
     return run_suite("overrides", table).findings if rows else []
+
+
+def check_announced(curve: Curve, margins: pd.DataFrame, cover: Cover) -> list[Finding]:
+    """Earlier closes' changes that are under notice or come due now, against their VaR today."""
+    last = margins.iloc[-1]
+    rows = margins[
+        (margins["rule_effective"] >= last["effective"]) & (margins["as_of"] < last["as_of"])
+    ]
+    rows = rows[rows["as_of"].isin(curve.dates) & (rows["nearby"] <= curve.depth)]
+    rows = rows[rows["rule_reason"] != UNCHANGED]
+    if rows.empty:
+        return []
+    cells = np.searchsorted(curve.dates, as_days(rows["as_of"])), rows["nearby"] - 1
+    shifts = [np.abs(rows[f"var_{side}"] / cover.var[side][cells] - 1) for side in SIDES]
+    table = rows[["product", "nearby", "rule_effective"]].assign(
+        date=rows["as_of"], shift=np.maximum(*shifts)
+    )
+    return run_suite("announced", table).findings

@@ -72,7 +72,7 @@ def begin_audit(workspace: Workspace, path: Path, scope: Scope) -> AuditRun:
             f" {'prices of only ' + ', '.join(priced) if priced else 'no prices'}."
             " Take theirs in first: marginflow run FILE"
         )
-    settings = audit_settings(settings, schedule, scope)
+    settings = audit_settings(settings, scope)
     return AuditRun(workspace, settings, parent, schedule, scope, products)
 
 
@@ -92,7 +92,7 @@ def publish_audit(
     for table, rows in (item for product in products for item in product.items()):
         parts = write_table(store, table, rows.assign(audit=name), None)
         tables.setdefault(table, []).extend(replace(part, audit=name) for part in parts)
-    coverage = pd.concat(product["audit_coverage"] for product in products)
+    coverage = pd.concat([product["audit_coverage"] for product in products], ignore_index=True)
     findings: list[Finding] = check_audit(run.schedule, coverage)
     store.put("raw", run.schedule.raw)
     record = Audit(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from expectations.findings import Finding
 from expectations.runner import run_suite
-from riskmodels.arrays import rows_with
+from riskmodels.arrays import FloatArray, rows_with
 from riskmodels.audit.chances import (
     DISTRIBUTIONS,
     chance_rows,
@@ -26,7 +26,7 @@ from riskmodels.series.outcomes import held_pnl, realised_pnl
 from riskmodels.sides import SIDES
 from tasks.ingest.schedules import Schedule
 from tasks.margining import plan_policies
-from tasks.modelling import Series
+from tasks.modelling import Series, build_series
 from tasks.reviewing import LAST_YEAR, REFERENCE_POLICY, WHOLE, effective_between
 from tasks.settings.schema import CHAMPION, Settings
 
@@ -53,15 +53,30 @@ class Case:
     """The same as a table."""
 
 
-def audit_settings(settings: Settings, schedule: Schedule, scope: Scope) -> Settings:
-    """Ours are replayed at the audit's horizon, as deep along the curve as the file goes."""
-    nearbys = max(settings.forecast.nearbys, int(schedule.rows["nearby"].max()))
-    return settings.model_copy(
-        update={
-            "margin": settings.margining.model_copy(update={"horizon_days": scope.horizon_days}),
-            "forecast": settings.forecast.model_copy(update={"nearbys": nearbys}),
-        }
+def audit_settings(settings: Settings, scope: Scope) -> Settings:
+    """Ours are replayed at the audit's horizon."""
+    margin = settings.margining.model_copy(update={"horizon_days": scope.horizon_days})
+    return settings.model_copy(update={"margin": margin})
+
+
+def _replay(
+    settings: Settings, series: Series, champions: pd.DataFrame, depth: int
+) -> tuple[dict[str, FloatArray], dict[str, FloatArray]]:
+    """Our margins and the reference VaR, with NaN for nearbys up to `depth` that we leave out."""
+    policies = [settings.margining.policy, REFERENCE_POLICY]
+    names = {settings.model_of(policy) for policy in policies}
+    champions = champions[champions["model"].isin(settings.needed_models)]
+    if CHAMPION in names:
+        names = {settings.default_model, *champions["model"]}
+    models = {name: model for name, model in settings.needed_models.items() if name in names}
+    levels, more = cover_levels(settings.margin_level), ((0, 0), (0, depth - series.curve.depth))
+    forecasts = forecast_curve(series.curve, series.history, models, levels)
+    regimes = plan_policies(settings, policies, series, forecasts, champions)
+    ours, var = (
+        {side: np.pad(amounts[side], more, constant_values=np.nan) for side in SIDES}
+        for amounts in (regimes[policies[0]].replay(), regimes[REFERENCE_POLICY].cover.var)
     )
+    return ours, var
 
 
 def lay_out(
@@ -72,18 +87,19 @@ def lay_out(
     prices: pd.DataFrame,
     champions: pd.DataFrame,
 ) -> Case:
-    curve, policies = series.curve, [settings.margining.policy, REFERENCE_POLICY]
-    names = {settings.model_of(policy) for policy in policies}
-    champions = champions[champions["model"].isin(settings.needed_models)]
-    if CHAMPION in names:
-        names = {settings.default_model, *champions["model"]}
-    models = {name: model for name, model in settings.needed_models.items() if name in names}
-    forecasts = forecast_curve(curve, series.history, models, cover_levels(settings.margin_level))
-    regimes = plan_policies(settings, policies, series, forecasts, champions)
+    code = series.curve.product.code
+    own = schedule.rows[schedule.rows["product"] == code]
+    depth = max(series.curve.depth, int(own["nearby"].max()))
+    # Before the curve is deepened, which would change a model that fits it whole.
+    ours, var = _replay(settings, series, champions, depth)
+    if depth > series.curve.depth:
+        deeper = settings.forecast.model_copy(update={"nearbys": depth})
+        series = build_series(settings.model_copy(update={"forecast": deeper}), code, prices)
 
-    theirs = margins_in_force(curve, schedule.rows[schedule.rows["product"] == curve.product.code])
+    curve = series.curve
+    theirs = margins_in_force(curve, own)
     judged = np.isfinite(theirs["long"]) & effective_between(curve, scope.start, scope.end)[:, None]
-    ours, pnl = regimes[policies[0]].replay(), held_pnl(curve, scope.horizon_days)
+    pnl = held_pnl(curve, scope.horizon_days)
     theirs, ours = ({s: np.where(judged, m[s], np.nan) for s in SIDES} for m in (theirs, ours))
     rows = curve.margined(judged).assign(
         horizon_days=scope.horizon_days,
@@ -91,7 +107,7 @@ def lay_out(
         **{f"margin_{side}": theirs[side][judged] for side in SIDES},
         **{f"our_margin_{side}": ours[side][judged] for side in SIDES},
     )
-    yardstick = Yardstick.of(curve.effective, regimes[REFERENCE_POLICY].cover.var, series.changes)
+    yardstick = Yardstick.of(curve.effective, var, series.changes)
     return Case(
         series, Track(theirs, pnl), Track(ours, pnl), yardstick, with_open_interest(rows, prices)
     )
@@ -109,7 +125,8 @@ def judge_nearby(case: Case, nearby: int) -> tuple[list[pd.DataFrame], list[dict
 
 def _measures(case: Case) -> pd.DataFrame:
     tracks, shared = {AUDITED: case.theirs, OURS: case.ours}, np.isfinite(case.ours.margins["long"])
-    if shared.sum() < len(case.rows):
+    shared &= (np.isfinite(case.theirs.margins["long"]) & ~shared).any(axis=0)
+    if shared.any():
         beside = {side: np.where(shared, case.theirs.margins[side], np.nan) for side in SIDES}
         tracks[AUDITED_BESIDE_OURS] = Track(beside, case.theirs.pnl)
     days = rows_with(np.isfinite(case.theirs.margins["long"]))
@@ -157,7 +174,10 @@ def audit_tables(
 def check_audit(schedule: Schedule, coverage: pd.DataFrame) -> list[Finding]:
     keys = ["product", "nearby"]
     last = schedule.rows.sort_values("effective").groupby(keys)[["effective", "line"]].last()
-    judged = coverage.assign(times=coverage["margin_long"] / coverage["our_margin_long"])
+    # Where we have no margin yet, a rough one from the moves themselves.
+    moves = coverage.groupby(keys)["pnl"].transform(lambda pnl: pnl.abs().quantile(0.98))
+    ours = coverage["our_margin_long"].fillna(moves.where(moves > 0))
+    judged = coverage.assign(times=coverage["margin_long"] / ours)
     found = judged.groupby(keys).agg(
         days=("pnl", "size"), times_ours=("times", "median"), end=("effective", "max")
     )

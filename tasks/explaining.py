@@ -38,18 +38,6 @@ def _find(margins: pd.DataFrame, contract: str, day: date | None) -> int:
     return int(found[0])
 
 
-def _deciding_version(store: Store, latest: Manifest, code: str, as_of: str) -> Manifest:
-    """The one that set a close's margins, and so has the prices as they were known then."""
-    found = latest
-    for number in reversed([n for n in store.versions() if n < latest.version]):
-        earlier = store.manifest(number)
-        state, later = earlier.products.get(code), found.products[code]
-        if state is None or state.as_of < as_of or (later.as_of == as_of and state != later):
-            break
-        found = earlier
-    return found
-
-
 def _sides(label: str, row: Any, column: str, show: Any = price) -> str:
     long, short = (row[column.format(side)] for side in SIDES)
     return f"  {label:<44}{show(long):>13}{show(short):>13}"
@@ -106,7 +94,7 @@ def _rule(row: pd.Series, before: pd.Series | None, margin: dict[str, Any]) -> I
     yield f"  Settings: {settings}, sides {margin['sides']}"
 
 
-def _published(row: pd.Series, point_value: float, margin: dict[str, Any]) -> Iterator[str]:
+def _published(row: pd.Series, point_value: float, step: float | None) -> Iterator[str]:
     yield _heading(f"4. Margin, {row['currency']} a lot")
     amounts = {side: row[f"rule_{side}"] * point_value for side in SIDES}
     yield _sides(f"Rule margin times {point_value:,.12g}", amounts, "{}", money)
@@ -125,7 +113,7 @@ def _published(row: pd.Series, point_value: float, margin: dict[str, Any]) -> It
         if factor != 1:
             amounts = {side: amount * factor for side, amount in amounts.items()}
             yield _sides(f"Times {factor:.4g} {cause}", amounts, "{}", money)
-    if step := margin["round_per_lot_by_product"].get(row["product"], margin["round_per_lot"]):
+    if step:
         yield f"  Rounded up to a step of {step:,.12g}"
     if row["override"]:
         yield f"  Replaced by the {row['override']}"
@@ -143,7 +131,7 @@ def explain_margin(
     row, earlier = margins.loc[place], margins[:place]
     earlier = earlier[earlier["nearby"] == row["nearby"]]
     before = earlier.iloc[-1] if len(earlier) else None
-    version = _deciding_version(store, manifest, code, f"{row['as_of']:%Y-%m-%d}")
+    version = store.deciding_version(manifest, code, f"{row['as_of']:%Y-%m-%d}")
     state, margin = version.products[code], version.settings["margin"]
 
     yield f"{code} {row['contract']}, nearby {row['nearby']}: {state.name}"
@@ -161,6 +149,6 @@ def explain_margin(
     for part in (
         _risk(row, before, price_unit(state)),
         _rule(row, before, margin),
-        _published(row, state.point_value, margin),
+        _published(row, state.point_value, version.rounding_step(code)),
     ):
         yield from ("", *part)

@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from expectations.findings import Finding
-from expectations.outputs import check_forecasts, check_margins, check_models, check_overrides
+from expectations.outputs import (
+    check_announced,
+    check_forecasts,
+    check_margins,
+    check_models,
+    check_overrides,
+)
 from riskmodels.arrays import BoolArray
 from riskmodels.contracts.listing import as_days
 from riskmodels.forecast.forecasts import Forecasts, forecast_curve
@@ -96,5 +102,6 @@ def check_outputs(
     if (needed := series.changes.forecastable & margins.due[:, None]).any():
         new = table[table["as_of"].isin(curve.dates[margins.due])]
         findings += check_margins(new, curve.margined(needed), tables["monitor"])
+    findings += check_announced(curve, table, margins.regimes[settings.margining.policy].cover)
     overrides = settings.margining.adjustments(curve.product.code).overrides
     return findings + check_overrides(table, overrides)

@@ -6,7 +6,8 @@ from datetime import date, datetime
 import pandas as pd
 import xlsxwriter
 
-from riskmodels.margin.adjustments import round_up
+from riskmodels.margin.adjustments import due_days, round_up
+from riskmodels.margin.table import latest_rows
 from riskmodels.sides import SIDES
 from tasks.errors import UsageError
 from tasks.export import product_code
@@ -24,26 +25,35 @@ COLUMNS = [
 
 def _announced(margins: pd.DataFrame, point_value: float, step: float | None) -> pd.DataFrame:
     """The rule's changes that are still under notice. They belong to a nearby, not a contract."""
-    rows = margins.assign(contract="", status="announced", effective=margins["rule_effective"])
+    last = latest_rows(margins)
+    stands = (due_days(margins) == margins["rule_effective"]) & margins["nearby"].isin(
+        last["nearby"]
+    )
+    rows = margins.assign(
+        contract="",
+        status="announced",
+        effective=margins["rule_effective"],
+        reason=margins["rule_reason"],
+    )[stands]
     for side in SIDES:
-        per_lot = round_up(margins[f"rule_{side}"].to_numpy() * point_value, step)
+        per_lot = round_up(rows[f"rule_{side}"].to_numpy() * point_value, step)
         rows[f"margin_{side}_per_lot"] = per_lot
         rows[f"change_{side}_per_lot"] = rows.groupby("nearby")[f"margin_{side}_per_lot"].diff()
     changed = (rows[[f"change_{side}_per_lot" for side in SIDES]].abs() > 0).any(axis=1)
-    pending = rows["effective"] > margins["effective"].iloc[-1]
-    return rows[changed & pending].assign(reason=rows["rule_reason"])
+    return rows[changed & (rows["effective"] > last["effective"].iloc[0])]
 
 
 def notice_table(
     store: Store, manifest: Manifest, product: str | None, day: date | None
 ) -> pd.DataFrame:
     """Each product's margins from its last close up to `day`, and the changes announced by then."""
-    parts, settings = [], manifest.settings["margin"]
+    parts = []
     for code in [product_code(manifest, product)] if product else manifest.products:
         margins, state = read_margins(store, manifest, code), manifest.products[code]
         margins = margins[margins["as_of"] <= pd.Timestamp(day)] if day else margins
         if len(margins):
-            step = settings["round_per_lot_by_product"].get(code, settings["round_per_lot"])
+            close = f"{margins['as_of'].iloc[-1]:%Y-%m-%d}"
+            step = store.deciding_version(manifest, code, close).rounding_step(code)
             parts.append(todays_margins(margins).assign(status="applies"))
             parts.append(_announced(margins, state.point_value, step))
     if not parts:

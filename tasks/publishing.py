@@ -82,6 +82,21 @@ def _still_stands(found: Finding, staged: dict[str, Staged], still_held: set[str
     return found.check.startswith(("model-", "margin-")) and found.product not in staged
 
 
+def _overrides_changed(run: Run, held: set[str]) -> bool:
+    """A product whose prices are refused is just where a margin may have to be set by hand."""
+    if run.parent is None:
+        return False
+    before, now = (
+        [
+            one
+            for one in settings["margin"]["overrides"]
+            if one["product"] in held & run.parent.products.keys()
+        ]
+        for settings in (run.parent.settings, run.settings.resolved())
+    )
+    return before != now
+
+
 def publish_version(
     run: Run, inputs: Inputs, market: Market, updates: list[Update], flow_run: str | None
 ) -> Outcome:
@@ -102,7 +117,7 @@ def publish_version(
     news = [
         found for found in findings if found.critical or (found.file, found.message) not in known
     ]
-    if not staged:
+    if not (staged or _overrides_changed(run, held)):
         return Outcome(parent, False, news, sorted(refused))
 
     products = _all_products(run, staged, held)

@@ -1,11 +1,14 @@
 """Make a function a Prefect task that is retried on passing faults, and never on bad data."""
 
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, ParamSpec, TypeVar
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
+from prefect.futures import PrefectFuture
+from prefect.utilities.annotations import quote
 
 from tasks.progress import log
 
@@ -31,13 +34,28 @@ def _may_pass(task: Task[..., Any], _: TaskRun, state: State[Any]) -> bool:
     return passing
 
 
-def step(name: str, function: Callable[P, R]) -> Task[P, R]:
+@dataclass(frozen=True)
+class Step(Generic[P, R]):
+    """Its arguments are quoted, or Prefect would search all of each one for futures."""
+
+    task: Task[..., R]
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self.task(*map(quote, args), **kwargs)
+
+    def submit(self, *args: P.args, **kwargs: P.kwargs) -> PrefectFuture[R]:
+        return self.task.submit(*map(quote, args), **kwargs)
+
+
+def step(name: str, function: Callable[P, R]) -> Step[P, R]:
     # The store's content hashes do the work of Prefect's cache, and results stay in memory.
-    return task(
-        name=name,
-        retries=len(DELAYS_SECONDS),
-        retry_delay_seconds=list(DELAYS_SECONDS),
-        retry_condition_fn=_may_pass,
-        cache_policy=NO_CACHE,
-        persist_result=False,
-    )(function)
+    return Step(
+        task(
+            name=name,
+            retries=len(DELAYS_SECONDS),
+            retry_delay_seconds=list(DELAYS_SECONDS),
+            retry_condition_fn=_may_pass,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+        )(function)
+    )

@@ -74,8 +74,10 @@ def compare_policies(
     larger = np.maximum(*var.values())[whole]
     families = {"calibrated-band": BAND, "cautious": CAUTIOUS} if (larger > 0).any() else {}
     maps = [frontier(larger, family).assign(policy=name) for name, family in families.items()]
+    other_horizon = margins.table["effective"][margins.table["horizon_days"] != horizon].max()
+    mixed = (policies["policy"] == PUBLISHED) & (policies["start"] <= other_horizon)
     return {
-        "policies": policies.assign(horizon_days=horizon),
+        "policies": policies.assign(horizon_days=np.where(mixed, np.nan, horizon)),
         "policy_margins": _fronts(curve, tracks, made),
         "calibrations": _calibrations(curve, margins, days),
         "frontier": pd.concat(maps) if maps else pd.DataFrame(),

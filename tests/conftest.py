@@ -90,8 +90,8 @@ class Desk:
         self.file(text, "marginflow.toml")
 
     def light(self, more=""):
-        """One quick model, for tests of the flow rather than of the models."""
-        self.settings(f"forecast.models = ['oewma-t6']\n{more}")
+        """One quick model on two nearbys, for tests of the flow rather than of the models."""
+        self.settings(f"forecast.models = ['robust-t']\nforecast.nearbys = 2\n{more}")
         return self
 
     def run(self, prices, *options, name="prices.csv", status=0):

@@ -7,8 +7,8 @@
     check: audit-no-prices
     action: set aside
     message: >-
-      The workspace has no prices of {product} nearby {nearby} in the period, so its margins are not
-      judged.
+      The workspace has no price move of {product} nearby {nearby} on a day with a margin in the
+      period, so its margins are not judged.
 
 - type: expect_column_values_to_be_between
   kwargs: {column: times_ours, min_value: 0.1, max_value: 10}
@@ -17,8 +17,8 @@
     check: audit-scale
     action: kept
     message: >-
-      The margins of {product} nearby {nearby} are typically {times_ours:.2g} times ours. Are they
-      amounts per lot, in the product's currency?
+      The margins of {product} nearby {nearby} are typically {times_ours:.2g} times what its moves
+      call for. Are they amounts per lot, in the product's currency?
 
 - type: expect_column_values_to_be_between
   kwargs: {column: days_carried, max_value: 365}

@@ -78,15 +78,17 @@ def _beyond(outlook: Outlook, side: str) -> tuple[FloatArray, FloatArray]:
 def chance_rows(outlook: Outlook, point_value: float) -> pd.DataFrame:
     """The margins also bring their `effective`, `contract` and `open_interest`."""
     keys = ["as_of", "effective", "nearby", "contract", "horizon_days", "open_interest"]
-    table = outlook.margins[keys].assign(
-        distribution=outlook.distribution, fallback=outlook.fallback
-    )
+    columns = {key: outlook.margins[key].array for key in keys}
+    columns |= {"distribution": outlook.distribution, "fallback": outlook.fallback}
     for side in LOSS_SIGN:
         chance, loss = _beyond(outlook, side)
-        table[f"chance_{side}"], table[f"expected_loss_{side}"] = chance, loss
-        table[f"liquidity_{side}"] = loss * point_value * table["open_interest"]
-        table[f"liquidity_share_{side}"] = loss / outlook.margins[f"margin_{side}"]
-    return table
+        columns |= {
+            f"chance_{side}": chance,
+            f"expected_loss_{side}": loss,
+            f"liquidity_{side}": loss * point_value * outlook.margins["open_interest"].to_numpy(),
+            f"liquidity_share_{side}": loss / outlook.margins[f"margin_{side}"].to_numpy(),
+        }
+    return pd.DataFrame(columns)
 
 
 def in_order(parts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -75,34 +75,46 @@ def _steadiness(margin: FloatArray, var: FloatArray) -> dict[str, float]:
     return {**scores._asdict(), "days_per_step": scores.mean_days_between / scores.mean_step}
 
 
+def _cost(margin: FloatArray, var: FloatArray, volatility: FloatArray) -> dict[str, float]:
+    return {
+        "mean_margin": margin.mean(),
+        "peak_margin": margin.max(),
+        "changes_a_year": np.count_nonzero(np.diff(margin)) * DAYS_A_YEAR / len(margin),
+        **_steadiness(margin[:, None], var[:, None]),
+        "peak_over_trough": margin.max() / margin.min(),
+        **{f"rise_{span}_days": largest_rise(margin, span) for span in RISE_DAYS},
+        **_response(margin, volatility),
+    }
+
+
 def _rows(track: Track, yardstick: Yardstick, days: BoolArray) -> Iterator[dict[str, object]]:
     excess = {side: sign * track.pnl - track.margins[side] for side, sign in LOSS_SIGN.items()}
     by_side = [
         {**sides, "both": np.maximum(sides["long"], sides["short"])}
         for sides in (track.margins, yardstick.var, excess)
     ]
+    alike = all(np.array_equal(s["long"], s["short"], equal_nan=True) for s in by_side[:2])
+    effective, volatility = yardstick.effective[days], yardstick.volatility[days]
+    costs: dict[int, dict[str, float]] = {}
     for side in by_side[0]:
         margins, var, excesses = (sides[side][days] for sides in by_side)
-        ranks = np.flatnonzero(np.isfinite(margins).any(axis=0))
+        ranks = np.flatnonzero(np.isfinite(margins).any(axis=0)).tolist()
         for rank in ranks:
             live = np.isfinite(margins[:, rank])
-            margin, dates = margins[live, rank], yardstick.effective[days][live]
+            if not (alike and rank in costs):
+                costs[rank] = _cost(margins[live, rank], var[live, rank], volatility[live, rank])
+            start, end = effective[live][[0, -1]]
+            covered = _coverage(excesses[live, rank])
             yield {
                 "nearby": rank + 1,
                 "side": side,
-                "start": dates[0],
-                "end": dates[-1],
-                **_coverage(excesses[live, rank]),
-                "mean_margin": margin.mean(),
-                "peak_margin": margin.max(),
-                "changes_a_year": np.count_nonzero(np.diff(margin)) * DAYS_A_YEAR / len(margin),
-                **_steadiness(margin[:, None], var[live, rank, None]),
-                "peak_over_trough": margin.max() / margin.min(),
-                **{f"rise_{span}_days": largest_rise(margin, span) for span in RISE_DAYS},
-                **_response(margin, yardstick.volatility[days, rank][live]),
+                "start": start,
+                "end": end,
+                **covered,
+                **costs[rank],
             }
         if len(ranks) > 1 and (dated := np.isfinite(margins[:, SCORED_NEARBYS]).any(axis=1)).any():
-            start, end = yardstick.effective[days][dated][[0, -1]]
+            start, end = effective[dated][[0, -1]]
             scores = _steadiness(margins[dated, SCORED_NEARBYS], var[dated, SCORED_NEARBYS])
             yield {"side": side, "start": start, "end": end, **scores}
 

@@ -14,6 +14,7 @@ class Rule(NamedTuple):
 
     A margin under `lower` goes to `raised`. One at or over `upper` goes to `lowered`, but falls by
     no more than the share `cut`. One in between grows by the share `creep`, up to `upper`.
+    With `lifts_only`, a rise of the front lowers no other nearby.
     """
 
     lower: FloatArray | float
@@ -23,6 +24,7 @@ class Rule(NamedTuple):
     opening: FloatArray | float = 1.25
     cut: float = 1.0
     creep: float = 0.0
+    lifts_only: bool = False
 
     @classmethod
     def daily(cls, multiple: float) -> "Rule":
@@ -43,7 +45,7 @@ class Move(IntEnum):
 
 @kernel
 def _review(margin: float, base: float, terms: FloatArray) -> tuple[float, int]:
-    lower, raised, upper, lowered, _, cut, creep = terms
+    lower, raised, upper, lowered, _, cut, creep, _ = terms
     if margin < lower * base:
         return raised, Move.RAISED.value
     if margin >= upper * base:
@@ -59,7 +61,7 @@ def _walk(
 ) -> tuple[FloatArray, IntArray]:
     margins, moves = np.full(base.shape, np.nan), np.zeros(base.shape, dtype=np.int64)
     for day in range(len(base)):
-        is_front, front_multiple = True, np.nan
+        is_front, front_multiple, lifting = True, np.nan, False
         for rank in range(base.shape[1]):
             amount, margin = base[day, rank], previous[rank]
             if not amount > 0:
@@ -68,12 +70,13 @@ def _walk(
             if np.isnan(margin):
                 multiple = front_multiple if front_multiple > 0 else terms[day, 4]
                 move = Move.OPENED.value
-            elif front_multiple > 0:
+            elif front_multiple > 0 and not (lifting and margin > front_multiple * amount):
                 multiple, move = front_multiple, Move.WITH_FRONT.value
             elif is_front or not whole_curve or margin < amount:
                 multiple, move = _review(margin, amount, terms[day])
                 if is_front and whole_curve:
                     front_multiple = multiple
+                    lifting = terms[day, 7] > 0 and move == Move.RAISED.value
             margins[day, rank] = margin if move == Move.KEPT.value else multiple * amount
             moves[day, rank], is_front = move, False
         previous = margins[day]

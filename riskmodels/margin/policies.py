@@ -92,7 +92,8 @@ class Stable:
         _require_share("cut", self.cut, least=0.001)
 
     def plan(self, exposure: Exposure) -> Plan:
-        return Plan(exposure.var, Rule(1, 1 + self.step, self.ceiling, EMIR_BUFFER, cut=self.cut))
+        rule = Rule(1, 1 + self.step, self.ceiling, EMIR_BUFFER, cut=self.cut, lifts_only=True)
+        return Plan(exposure.var, rule)
 
 
 @dataclass(frozen=True)

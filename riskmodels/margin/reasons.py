@@ -56,7 +56,7 @@ def published_reasons(
 ) -> pd.Series:
     """Against each nearby's row before. The rule margins in force date from `decided`."""
     amounts = [f"{kind}_{side}" for kind in ("margin", "notified") for side in SIDES]
-    kept = ["nearby", *amounts, "holiday_days", "add_on", "override"]
+    kept = ["nearby", "contract", *amounts, "holiday_days", "add_on", "override"]
     both = pd.concat([None if standing is None else standing[kept], rows[kept]], ignore_index=True)
     before = both.groupby("nearby").shift()[len(both) - len(rows) :].set_axis(rows.index)
 
@@ -66,7 +66,7 @@ def published_reasons(
         )
 
     rule, overridden = rows["rule_reason"].astype("str"), rows["override"] != ""
-    held, quiet = rule == HELD, rule.isin([UNCHANGED, ROLLED])
+    held, quiet = rule == HELD, rule == UNCHANGED
     pending = (rows["rule_effective"] > rows["effective"]) & ~quiet & ~held
     ruled = ~(quiet | pending | held | ((rows["override_long"] + rows["override_short"]) > 0))
     parts = [
@@ -83,7 +83,8 @@ def published_reasons(
     reasons = pd.Series("", rows.index, dtype="str")
     for applies, text in parts:
         reasons = reasons.mask(applies, reasons + "; " + text) if applies.any() else reasons
-    otherwise = rule.mask(pending, UNCHANGED).mask(moved("margin"), "new settings")
+    otherwise = rule.mask(pending, UNCHANGED).mask(rows["contract"] != before["contract"], ROLLED)
+    otherwise = otherwise.mask(moved("margin"), "new settings")
     reasons = reasons.str.removeprefix("; ").mask(reasons == "", otherwise)
     announced = "; announced for " + rows["rule_effective"].astype("str") + ", " + rule
     reasons = reasons.mask(pending, reasons + announced)

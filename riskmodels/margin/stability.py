@@ -25,8 +25,9 @@ def stability(margin: FloatArray, var: FloatArray) -> Stability:
     changed = steps > 0
     waits = [np.diff(np.flatnonzero(days)).mean() for days in changed.T if days.sum() > 1]
     distances = np.abs(margin - 1.25 * var)
+    distances = distances[np.isfinite(distances)]
     return Stability(
         float(steps[changed].mean()) if changed.any() else np.nan,
         float(np.mean(waits)) if waits else np.nan,
-        float(np.nanmean(distances)) if np.isfinite(distances).any() else np.nan,
+        float(distances.mean()) if len(distances) else np.nan,
     )

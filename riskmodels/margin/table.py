@@ -9,7 +9,7 @@ from riskmodels.contracts.products import Product
 from riskmodels.margin.adjustments import Adjustments, adjust
 from riskmodels.margin.cover import Cover, Regime
 from riskmodels.margin.path import margin_path
-from riskmodels.margin.reasons import HELD, ROLLED, UNCHANGED, rule_reasons
+from riskmodels.margin.reasons import HELD, rule_reasons
 from riskmodels.series.curve import Curve
 from riskmodels.series.history import History
 from riskmodels.sides import SIDES
@@ -20,12 +20,10 @@ def latest_rows(margins: pd.DataFrame) -> pd.DataFrame:
     return margins[margins["as_of"] == margins.groupby("product")["as_of"].transform("max")]
 
 
-def _rule_reason(curve: Curve, long: TextArray, short: TextArray) -> TextArray:
+def _rule_reason(long: TextArray, short: TextArray) -> TextArray:
     reasons = long.copy()
     differ = long != short
     reasons[differ] = "long " + long[differ] + "; short " + short[differ]
-    rolled = np.diff(curve.tomorrow, axis=0, prepend=curve.tomorrow[:1]) != 0
-    reasons[rolled & (reasons == UNCHANGED)] = ROLLED
     return reasons
 
 
@@ -114,7 +112,7 @@ def extend_margins(
         volatility=cover.volatility[rows],
         **columns,
         currency=curve.product.currency,
-        rule_reason=_rule_reason(curve, **reasons)[rows],
+        rule_reason=_rule_reason(**reasons)[rows],
         notes=_notes(curve, history, cover)[rows],
     )
     return adjust(table, standing, curve.product, how)

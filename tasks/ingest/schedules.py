@@ -35,9 +35,9 @@ class UnreadableSchedule(DataError):
         self.findings = findings
 
 
-def _decimal_mark(cells: pd.Series, delimiter: str | None, setting: str | None) -> str:
+def _decimal_mark(cells: pd.Series, delimiter: str | None) -> str:
     try:
-        return find_decimal_mark(cells, delimiter, setting)
+        return find_decimal_mark(cells, delimiter, None)
     except UnreadableFile:
         # Money has no third decimal, so 6,750 and 6.750 are thousands.
         return "." if cells.str.contains(",").any() else ","
@@ -47,7 +47,7 @@ def _parse(
     sheet: Sheet, columns: tuple[str, ...], codes: Collection[str], how: IngestSettings
 ) -> pd.DataFrame:
     cells, long, short = sheet.cells, columns[len(_KEYS)], columns[-1]
-    mark = _decimal_mark(pd.concat([cells[long], cells[short]]), sheet.delimiter, how.decimal_mark)
+    mark = _decimal_mark(pd.concat([cells[long], cells[short]]), sheet.delimiter)
     amounts = [parse_numbers(cells[name], mark) for name in (long, short)]
     usable = [np.isfinite(amount) & (amount > 0) for amount in amounts]
     nearby = parse_numbers(cells["nearby"].str.replace(",", "."), ".")

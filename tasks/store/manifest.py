@@ -7,6 +7,18 @@ from typing import Any
 from tasks.errors import DataError
 
 FORMAT = 1
+# What a manifest means if it leaves these out.
+_UNADJUSTED: dict[str, Any] = {
+    "sides": "separate",
+    "whole_curve": True,
+    "notice_days": 0,
+    "cover_holidays": False,
+    "expiry_add_on": 0.0,
+    "expiry_days": 5,
+    "round_per_lot": None,
+    "round_per_lot_by_product": {},
+    "overrides": [],
+}
 
 
 @dataclass(frozen=True)
@@ -93,6 +105,11 @@ class Manifest:
     def held(self) -> list[str]:
         return [code for code, state in self.products.items() if state.held]
 
+    def rounding_step(self, code: str) -> float | None:
+        margin = self.settings["margin"]
+        step: float | None = margin["round_per_lot_by_product"].get(code, margin["round_per_lot"])
+        return step
+
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)}, indent=1)
 
@@ -106,6 +123,7 @@ class Manifest:
                     f"{place} has store format {found}, and this marginflow reads up to {FORMAT}."
                     " Upgrade marginflow."
                 )
+            data["settings"]["margin"] = _UNADJUSTED | data["settings"]["margin"]
             data["inputs"] = [Input(**record) for record in data["inputs"]]
             data["products"] = {code: ProductState(**s) for code, s in data["products"].items()}
             data["tables"] = {

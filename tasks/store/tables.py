@@ -81,9 +81,22 @@ def read_table(
     return frame
 
 
+def _plain_workings(margins: "pd.DataFrame") -> "pd.DataFrame":
+    """A version without workings published its rule's margins as they were."""
+    columns = {"rule_reason": margins["reason"], "rule_effective": margins["effective"]}
+    columns |= {"volatility": np.nan, "holiday_days": 0, "add_on": 0.0, "override": ""}
+    for side in ("long", "short"):
+        columns[f"base_{side}"] = margins[f"var_{side}"]
+        columns |= {f"{name}_{side}": margins[f"margin_{side}"] for name in ("rule", "notified")}
+        columns |= {f"{name}_{side}": np.nan for name in ("lower", "upper", "override")}
+    return margins.assign(**columns)
+
+
 def read_margins(store: Store, manifest: Manifest, product: str) -> "pd.DataFrame":
     """A product's margins beside their workings, which have the same rows."""
     margins, workings = (read_table(store, manifest, n, product) for n in ("margins", "workings"))
+    if workings.empty:
+        workings = _plain_workings(margins)
     return margins.join(workings[workings.columns.difference(margins.columns)])
 
 

@@ -73,6 +73,17 @@ class Store:
     def latest(self) -> Manifest | None:
         return self.manifest() if self.versions() else None
 
+    def deciding_version(self, latest: Manifest, code: str, as_of: str) -> Manifest:
+        """The one that set a close's margins, and so has the prices and settings behind them."""
+        found = latest
+        for number in reversed([n for n in self.versions() if n < latest.version]):
+            earlier = self._read(number)
+            state, later = earlier.products.get(code), found.products[code]
+            if state is None or state.as_of < as_of or (later.as_of == as_of and state != later):
+                break
+            found = earlier
+        return found
+
     def put(self, folder: str, content: bytes, suffix: str = "") -> str:
         """Keep `content` under its hash. No reader sees it until a manifest names it."""
         name = f"{folder}/{sha256(content)}{suffix}"

@@ -95,7 +95,7 @@ def test_the_demo_keeps_out_of_a_workspace_with_other_prices(published):
         (["--help"], "pandas"),
         (["versions"], "pandas"),
         (["export", "margins"], "scipy"),
-        (["explain", "CL", "1"], "scipy"),
+        (["notice"], "plotly"),
     ],
 )
 def test_reading_the_store_loads_nothing_heavy(published, arguments, unwanted):
@@ -142,7 +142,7 @@ def test_export_filters_by_product_and_date(published):
     rows = published.table(
         "series", "--product", "cl", "--start", "2020-06-25", "--end", "2020-06-25"
     )
-    assert rows[["product", "date"]].to_numpy().tolist() == [["CL", "2020-06-25"]] * 10
+    assert rows[["product", "date"]].to_numpy().tolist() == [["CL", "2020-06-25"]] * 2
 
 
 @pytest.mark.parametrize(

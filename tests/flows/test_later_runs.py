@@ -38,9 +38,9 @@ def test_a_failing_product_is_held_while_the_others_publish(live, desk, prices):
     done = live.run(pd.concat([monday, monday[-1:].assign(settle=1.0)]), status=1)
     assert "two settlements" in done.err and "CL is held" in done.err
     today = done.table.set_index("product")
-    friday = live.table("margins", "--product", "CL", "--version", 1)[-10:]
+    friday = live.table("margins", "--product", "CL", "--version", 1)[-2:]
     assert set(today["as_of"]) == {"2020-06-29"}
-    assert today["reason"].str.startswith("held").tolist() == [False] * 10 + [True] * 10
+    assert today["reason"].str.startswith("held").tolist() == [False, False, True, True]
     assert (
         today["margin_long_per_lot"]["CL"].tolist()
         == friday["margin_long_per_lot"].round(2).tolist()
@@ -108,7 +108,7 @@ def test_a_hold_moves_on_with_the_others_and_keeps_its_cause(live, prices):
     done = live.run(day(prices, "2020-06-30").query("product == 'BRN'"), status=1)
     assert "cme/settles.csv, line 14" in done.err
     assert set(done.table["as_of"]) == {"2020-06-30"}
-    assert done.table["reason"].str.startswith("held").tolist() == [False] * 10 + [True] * 10
+    assert done.table["reason"].str.startswith("held").tolist() == [False, False, True, True]
 
 
 def test_a_correction_keeps_a_stated_expiry_and_a_product_can_be_retired(prefect, desk):

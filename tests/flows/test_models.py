@@ -59,7 +59,8 @@ def test_a_spot_series_on_returns_is_left_out_at_a_negative_price(prefect, desk)
 
 def test_a_users_own_model_runs_from_their_file_and_again_when_it_changes(prefect, desk):
     desk.settings(
-        "forecast.models = ['flat']\nmodels.flat.source = 'mine.py:MODEL'\nmargin.horizon_days = 4"
+        "forecast = {models = ['flat'], nearbys = 1}\nmodels.flat.source = 'mine.py:MODEL'\n"
+        "margin = {model = 'flat', horizon_days = 4}"
     )
     for variance in (4.0, 9.0):
         desk.file(OWN_MODEL.format(variance), "mine.py")
@@ -78,7 +79,7 @@ def test_an_arch_model_runs_beside_one_whose_fits_fail(prefect, desk, monkeypatc
     desk.settings(
         "forecast = {models = ['garch', 'egarch-skewt', 'hs-100'], nearbys = 1,"
         " confidences = [0.99865]}\n"
-        "series.roll_days_before = 3"
+        "series.roll_days_before = 3\nmargin.model = 'garch'"
     )
     done = desk.run(market(end="2020-01-10"))
     assert "A fit of garch to CL failed on 9 day(s)" in done.err

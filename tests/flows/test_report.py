@@ -13,7 +13,9 @@ CODE = "=1+1"
 def hostile(new_desk):
     """A product whose names look like markup and a formula, with a shock at the last close."""
     desk = new_desk()
-    desk.settings(f"[products.'{CODE}']\nlike = 'CL'\nname = '{NAME}'\nunit = '<b>t</b>'")
+    desk.settings(
+        f"margin.policy = 'band'\n[products.'{CODE}']\nlike = 'CL'\nname = '{NAME}'\nunit = '<b>t</b>'"
+    )
     prices = shocked(market(start="2018-01-02"), "2020-06-30", -30).assign(product=CODE)
     desk.run(prices[prices["date"] != "2020-05-05"], name="<i>prices.csv")
     return desk
@@ -54,7 +56,7 @@ def test_users_text_stays_text_in_the_page(page):
 def test_users_text_is_no_formula_in_an_export(hostile):
     assert set(hostile.table("margins")["product"]) == {"'" + CODE}
     assert hostile("versions").table["products"].tolist() == ["'" + CODE]
-    assert hostile.table("checks")["message"].str.startswith("'=").all()
+    assert hostile.table("checks")["message"].str[0].tolist().count("'") == 1
 
 
 def test_the_league_and_rolling_tests_are_those_of_the_store(hostile, page):

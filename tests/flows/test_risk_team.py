@@ -59,7 +59,7 @@ def test_the_audit_counts_the_breaches_that_plain_arithmetic_finds(team, prices)
     ]
     assert theirs["breaches_long"] > 0 and team.audited.table["policy"][1] == "ours"
     assert theirs["liquidity"] == pytest.approx(theirs["expected_loss"] * 1000 * 1000)
-    assert "line 4: The workspace has no prices of HO nearby 1" in team.audited.err
+    assert "line 4: The workspace has no price move of HO nearby 1" in team.audited.err
 
 
 def test_an_audit_is_one_version_which_later_runs_keep(team):
@@ -148,6 +148,35 @@ def test_the_notice_announces_what_later_applies_and_is_the_same_in_excel(team, 
     book = pd.read_excel(tmp_path / "n.xlsx", engine="calamine")
     pd.testing.assert_frame_equal(book.astype({"as_of": str, "effective": str}), notice)
     assert REASON in book["reason"][2] and book["margin_short_per_lot"][2] == 31234
+
+
+def test_a_notice_with_nothing_announced_has_only_tomorrows_margins(published):
+    assert published("notice").table["status"].tolist() == ["applies"] * 4
+
+
+def test_a_shorter_notice_withdraws_announcements_but_not_from_past_notices(team, prices, tmp_path):
+    later = team.copy(tmp_path / "later")
+    later.settings(SETTINGS.replace("notice_days = 1", "").replace("round_per_lot = 50", ""))
+    assert later("run", "--as-of", "2020-06-19").status == 0
+    assert set(later("notice").table["status"]) == {"applies"}
+    assert later("notice", "--date", "2020-06-17").out == team("notice", "--date", "2020-06-17").out
+
+
+def test_a_file_that_goes_deeper_than_we_do_leaves_ours_as_they_are(live):
+    live.light("margin = {policy = 'band', model = 'oewma'}")
+    theirs = "effective,product,nearby,margin_per_lot\n2019-02-01,CL,1,3000\n"
+    alone = live("audit", live.file(theirs, "theirs.csv")).table
+    done = live("audit", live.file(theirs + "2019-02-01,CL,9,3\n", "theirs.csv"))
+    pd.testing.assert_frame_equal(done.table[:3], alone)
+    assert done.table["policy"].tolist() == ["audited", "ours", "audited, on our dates", "audited"]
+    assert "line 3: The margins of CL nearby 9 are typically" in done.err
+
+
+def test_an_override_reaches_a_product_whose_prices_are_refused(live):
+    live.light(SETTINGS[SETTINGS.index("[[margin") :].replace("nearby = 3", "nearby = 1"))
+    bad = "date,product,contract,settle\n2020-06-29,CL,2020-08,x\n2020-06-29,BRN,2020-08,x\n"
+    row = live.run(bad, status=1).table.query("product == 'CL'").iloc[0]
+    assert row["margin_long_per_lot"] == 31234 and row["reason"].startswith("held")
 
 
 def test_sensitivity_of_a_normal_model(team):

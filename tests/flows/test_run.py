@@ -26,7 +26,7 @@ def test_the_tables_have_their_promised_columns(published):
 
 def test_margins_follow_from_the_file_by_plain_arithmetic(prefect, desk):
     desk.settings(
-        "[forecast]\nmodels = ['ewma']\n[margin]\n"
+        "[forecast]\nmodels = ['ewma']\nnearbys = 1\n[margin]\n"
         "policy = 'buffer'\nhorizon_days = 1\nconfidence = 0.975"
     )
     prices = market("HO", price=2.0)
@@ -44,7 +44,7 @@ def test_margins_follow_from_the_file_by_plain_arithmetic(prefect, desk):
 def test_the_same_run_twice_gives_one_version(live):
     before = live.store_files()
     again = live("run", live.home / "history.csv")
-    assert (again.status, len(again.table)) == (0, 20)
+    assert (again.status, len(again.table)) == (0, 4)
     assert live("versions").table["version"].tolist() == [1]
     assert live.store_files() == before
 
@@ -85,7 +85,7 @@ def test_a_file_that_can_give_no_margin_leaves_the_store_unchanged(desk, live, w
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda rows: rows[:2], "Most of the curve"),
+        (lambda rows: rows[5:7], "Most of the curve"),
         (lambda rows: market(start="2021-06-29", end="2021-06-29"), "follow a gap"),
     ],
 )
@@ -106,14 +106,16 @@ def test_outputs_that_fail_their_suite_are_not_published(live, prices, monkeypat
         def variance(self, pnl):
             return np.full(pnl.shape, np.nan)
 
-    monkeypatch.setitem(MODELS, "oewma-t6", Model(Broken(), Normal()))
+    monkeypatch.setitem(MODELS, "robust-t", Model(Broken(), Normal()))
     before = live.store_files()
     assert "no finite forecast" in live.run(day(prices, "2020-06-29"), status=1).err
     assert live.store_files() == before
 
 
 def test_a_users_product_in_cents_with_its_own_expiries(prefect, desk):
-    desk.settings("[products.Corn]\nlot_size = 5000\nprice_scale = 0.01\ncalendar = 'NYMEX'")
+    desk.settings(
+        "forecast.nearbys = 5\n[products.Corn]\nlot_size = 5000\nprice_scale = 0.01\ncalendar = 'NYMEX'"
+    )
     prices = market(price=400.0).query("contract.str[5:] in ['03', '06', '09', '12']")
     expiry = pd.to_datetime(prices["contract"]) - pd.Timedelta(days=20)
     desk.run(prices.assign(product="CORN", expiry=expiry)[prices["date"] <= expiry])

@@ -80,3 +80,13 @@ def test_a_newer_format_is_refused(live):
     live.file(json.dumps({"format": 99}), "store/versions/000002.json")
     done = live("export", "margins")
     assert done.status == 1 and "Upgrade marginflow" in done.err
+
+
+def test_a_version_with_no_workings_is_continued_from_its_margins(live, prices):
+    manifest, before = manifest_of(live), live.table("margins")
+    del manifest["tables"]["workings"], manifest["audits"], manifest["settings"]["margin"]["sides"]
+    live.file(json.dumps(manifest), "store/versions/000001.json")
+    assert "Published" in live("explain", "CL", "1").out
+    today = live.run(prices[prices["date"] == "2020-06-29"]).table
+    assert today["reason"].iloc[-1] == "unchanged"
+    assert today["margin_long_per_lot"].iloc[-1] == before["margin_long_per_lot"].iloc[-1].round(2)

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from expectations.outputs import check_margins, check_overrides
+from benchmarks.stable import regime_of
+from expectations.outputs import check_announced, check_margins, check_overrides
 from riskmodels.margin.adjustments import Adjustments, round_up
 from riskmodels.margin.overrides import Override
 from riskmodels.margin.policies import Buffer, Stable
@@ -69,6 +70,23 @@ def test_a_shorter_notice_overtakes_what_was_announced_before():
     )
     later = front(margins_of(prices(), Buffer(), published)[1])["2020-03-12":]
     assert later["margin_long"].tolist() == later["rule_long"].tolist()
+
+
+def test_an_announced_margin_that_rests_on_a_corrected_price_is_warned_of():
+    how, good = Adjustments(notice_days=3), market(end="2020-03-16")
+    mistyped = shocked(good[good["date"] <= "2020-03-13"], "2020-03-13", 27)
+    curve, table = margins_of(good, Buffer(), margins_of(mistyped, Buffer(), None, how)[1], how)
+    cover = regime_of(curve, "buffer", 1).cover
+    [found] = check_announced(curve, table, cover)
+    assert "announced on 2020-03-13 for 2020-03-19" in found.message
+    assert check_announced(curve, margins_of(good, Buffer(), None, how)[1], cover) == []
+
+
+def test_a_roll_is_still_the_reason_while_a_change_is_pending():
+    table = front(margins_of(market(), Buffer(), None, Adjustments(notice_days=20))[1])
+    assert table["reason"]["2020-01-21"].startswith(
+        "rolled: takes the margin of its new nearby; ann"
+    )
 
 
 def test_a_holiday_within_the_horizon_lengthens_it():

@@ -80,6 +80,11 @@ def test_the_curve_moves_with_the_front_but_no_contract_is_left_under_its_var():
     np.testing.assert_allclose(alone[:, 1], [5, 1.81, 6.66, 3.62])
 
 
+def test_under_stable_a_rise_of_the_front_lowers_no_other_nearby():
+    margins, _ = path(Stable(), [[4.0, 4, 4], [10, 3, 4.8]])
+    assert margins[1] == pytest.approx([11.5, 5, 5.52])
+
+
 @given(
     arrays(float, (20, 3), elements=st.floats(1e-3, 1e3) | st.just(np.nan)),
     st.sampled_from([Stable(), Buffer(), Buffer(1), Band(), FIXED, EmirBuffer()]),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from riskmodels.arrays import FloatArray
 from riskmodels.forecast.filters.base import Filtered, require_window
@@ -45,8 +46,9 @@ class StretchedT:
     def shocks(self, filtered: Filtered, horizon_days: int) -> Shocks:
         inner = StudentT(self.degrees).shocks(filtered, horizon_days)
         windows = filtered.residuals(self.window + horizon_days - 1)
-        residuals = pd.Series(np.concatenate([windows[0, :-1], windows[:, -1]]))
-        sizes = sum(residuals.shift(lag) for lag in range(horizon_days)) / np.sqrt(horizon_days)
-        seen = sizes.abs().rolling(self.window, min_periods=1).quantile(1 - 2 * MATCHED_CHANCE)
+        residuals = np.concatenate([windows[0, :-1], windows[:, -1]])
+        sums = sliding_window_view(residuals, horizon_days).sum(axis=1)
+        sizes = pd.Series(np.abs(sums) / np.sqrt(horizon_days))
+        seen = sizes.rolling(self.window, min_periods=1).quantile(1 - 2 * MATCHED_CHANCE)
         stretch = seen.to_numpy()[-len(windows) :] / inner.risk(MATCHED_CHANCE).var_long
         return _StretchedShocks(inner, np.fmax(stretch, LEAST_STRETCH))
