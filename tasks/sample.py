@@ -74,7 +74,7 @@ def sample_csv(wheel: zipfile.ZipFile) -> bytes:
     return "".join(["date,series,value\n", *lines]).encode()
 
 
-def simulated_csv(start: str = "2015-01-01", end: str = "2022-11-02") -> bytes:
+def simulated_csv(start: str = "2019-01-01", end: str = "2022-11-02") -> bytes:
     """Always the same prices. Their `simulated` column labels every version that rests on them."""
     import pandas as pd
 

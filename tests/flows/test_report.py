@@ -14,7 +14,8 @@ def hostile(new_desk):
     """A product whose names look like markup and a formula, with a shock at the last close."""
     desk = new_desk()
     desk.settings(
-        f"margin.policy = 'band'\n[products.'{CODE}']\nlike = 'CL'\nname = '{NAME}'\nunit = '<b>t</b>'"
+        "margin.policy = 'band'\n"
+        f"[products.'{CODE}']\nlike = 'CL'\nname = '{NAME}'\nunit = '<b>t</b>'"
     )
     prices = shocked(market(start="2018-01-02"), "2020-06-30", -30).assign(product=CODE)
     desk.run(prices[prices["date"] != "2020-05-05"], name="<i>prices.csv")

@@ -114,7 +114,8 @@ def test_outputs_that_fail_their_suite_are_not_published(live, prices, monkeypat
 
 def test_a_users_product_in_cents_with_its_own_expiries(prefect, desk):
     desk.settings(
-        "forecast.nearbys = 5\n[products.Corn]\nlot_size = 5000\nprice_scale = 0.01\ncalendar = 'NYMEX'"
+        "forecast.nearbys = 5\n"
+        "[products.Corn]\nlot_size = 5000\nprice_scale = 0.01\ncalendar = 'NYMEX'"
     )
     prices = market(price=400.0).query("contract.str[5:] in ['03', '06', '09', '12']")
     expiry = pd.to_datetime(prices["contract"]) - pd.Timedelta(days=20)
