@@ -34,4 +34,4 @@ def test_a_wheel_with_another_hash_is_refused_and_not_kept(index):
 
 
 def test_the_simulated_market_is_seeded():
-    assert sample.simulated_csv(end="2015-03-01") == sample.simulated_csv(end="2015-03-01")
+    assert sample.simulated_csv(end="2019-03-01") == sample.simulated_csv(end="2019-03-01")
