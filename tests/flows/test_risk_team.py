@@ -31,24 +31,24 @@ NAME = "<i>theirs.csv"
 
 
 @pytest.fixture(scope="module")
-def prices():
+def stormy():
     return shocked(market(start="2018-06-01"), "2020-06-17", -6).assign(open_interest=1000)
 
 
 @pytest.fixture(scope="module")
-def team(new_desk, prices):
+def team(new_desk, stormy):
     """Version 1 is as of 2020-06-17, 2 is an audit, and 3 a correction and the next day."""
     desk = new_desk()
     desk.settings(SETTINGS)
-    desk.run(prices, "--as-of", "2020-06-17")
+    desk.run(stormy, "--as-of", "2020-06-17")
     desk.audited = desk("audit", desk.file(THEIRS + "2020-03-02,HO,1,4000", NAME))
     desk.again = desk("audit", desk.home / NAME)
-    desk.run(shocked(day(prices, "2020-06-17"), "2020", 1), "--as-of", "2020-06-18", name="fix.csv")
+    desk.run(shocked(day(stormy, "2020-06-17"), "2020", 1), "--as-of", "2020-06-18", name="fix.csv")
     return desk
 
 
-def test_the_audit_counts_the_breaches_that_plain_arithmetic_finds(team, prices):
-    moves = prices.assign(pnl=prices.groupby("contract")["settle"].diff().round(6))
+def test_the_audit_counts_the_breaches_that_plain_arithmetic_finds(team, stormy):
+    moves = stormy.assign(pnl=stormy.groupby("contract")["settle"].diff().round(6))
     pnl = moves.groupby("date")["pnl"].first()["2019-12-02":"2020-06-17"]
     margin = np.where(pnl.index < "2020-03-02", 1.5, 2.5)
     theirs = team.audited.table.iloc[0]
@@ -109,11 +109,11 @@ def test_our_margins_are_monitored_as_an_audit_of_them_would(team, tmp_path):
     assert same.all(axis=1).mean() > 0.95
 
 
-def test_explain_shows_the_prices_as_they_were_known_and_ends_at_the_published_margin(team, prices):
+def test_explain_shows_the_prices_as_they_were_known_and_ends_at_the_published_margin(team, stormy):
     row = team.table("margins").query("as_of == '2020-06-17' and nearby == 1").iloc[0]
     text = team("explain", "cl", "2020-07", "--date", "2020-06-17").out
     assert (
-        "set in version 1" in text and f"{day(prices, '2020-06-17')['settle'].iloc[0]:.2f}" in text
+        "set in version 1" in text and f"{day(stormy, '2020-06-17')['settle'].iloc[0]:.2f}" in text
     )
     steps = ["2.326", f"{row['var_long']:.3f}", "1.1 to 1.4", "Under notice", "1.2 near expiry"]
     steps += ["step of 50", f"{row['margin_long_per_lot']:,.2f}"]
@@ -154,7 +154,7 @@ def test_a_notice_with_nothing_announced_has_only_tomorrows_margins(published):
     assert published("notice").table["status"].tolist() == ["applies"] * 4
 
 
-def test_a_shorter_notice_withdraws_announcements_but_not_from_past_notices(team, prices, tmp_path):
+def test_a_shorter_notice_withdraws_announcements_but_not_from_past_notices(team, stormy, tmp_path):
     later = team.copy(tmp_path / "later")
     later.settings(SETTINGS.replace("notice_days = 1", "").replace("round_per_lot = 50", ""))
     assert later("run", "--as-of", "2020-06-19").status == 0
