@@ -23,7 +23,7 @@ bench: $(READY)
 
 pin: $(BIN)/uv
 	$(UV) pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \
-		--extra dev pyproject.toml -o requirements.txt $(ARGS)
+		--extra dev --extra dask pyproject.toml -o requirements.txt $(ARGS)
 
 # uv installs several times faster than pip but does not read pip's settings, so pip's index is
 # handed on to it.

@@ -10,6 +10,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from flows.failures import reporting_failures
 from tasks import steps
 from tasks.audit_record import AuditRun, begin_audit
 from tasks.auditing import Scope
@@ -46,9 +47,13 @@ def audit_margins(
     horizon_days: int = 1,
 ) -> Audited:
     """Judge the margins in `file`, effective from `start` to `end`, by the workspace's prices."""
-    run = begin_audit(Workspace.find(home), file, Scope(horizon_days, start, end))
-    version = run.parent
-    if published := not run.is_on_record:
-        products = [tables for code in run.products if (tables := _judge(run, code))]
-        version = steps.publish_audit(run, products, flow_run.id)
-    return Audited(version, published, steps.report(run.workspace, version, replace=published))
+    workspace = Workspace.find(home)
+    with reporting_failures(workspace), workspace.locked():
+        run = begin_audit(workspace, file, Scope(horizon_days, start, end))
+        version = run.parent
+        if published := not run.is_on_record:
+            products = [tables for code in run.products if (tables := _judge(run, code))]
+            version = steps.publish_audit(run, products, flow_run.id)
+        report = steps.report(workspace, version, replace=published)
+    steps.tell_of_audit(run, version, report)
+    return Audited(version, published, report)

@@ -11,7 +11,7 @@ from datetime import date
 from importlib import import_module
 from pathlib import Path
 
-from tasks.errors import DataError
+from tasks.errors import DataError, in_words
 from tasks.progress import log
 
 
@@ -84,13 +84,29 @@ def build_parser() -> argparse.ArgumentParser:
         help="the last close to use (default: the last in the data)",
     )
 
+    backfill = command("backfill", "compute or restate the margins of a period")
+    backfill.add_argument("files", type=Path, nargs="*", metavar="FILE")
+    backfill.add_argument("--start", type=_date, required=True, metavar="DATE", help="a close")
+    backfill.add_argument("--end", type=_date, required=True, metavar="DATE", help="a close")
+    backfill.add_argument(
+        "--product", action="append", default=[], metavar="CODE", help="repeatable; default: all"
+    )
+
+    serve = command("serve", "start Prefect's server and UI, the schedule, and the runner")
+    serve.add_argument("--host", help="default: 127.0.0.1; another needs MARGINFLOW_PASSWORD")
+    serve.add_argument("--port", type=int, help="default: 4200; 0 for any that is free")
+
     export = command("export", "print a table's whole history")
     export.add_argument(
         "table",
         metavar="TABLE",
         help="such as margins, policies, monitor, forecasts, backtests, series or checks",
     )
-    export.add_argument("--version", type=int, metavar="N", help="default: the latest")
+    which = export.add_mutually_exclusive_group()
+    which.add_argument("--version", type=int, metavar="N", help="default: the latest")
+    which.add_argument(
+        "--as-published", type=_date, metavar="DATE", help="as it stood after that day's close"
+    )
     export.add_argument("--product", metavar="CODE", help="only this product")
     export.add_argument("--start", type=_date, metavar="DATE", help="only rows from this day")
     export.add_argument("--end", type=_date, metavar="DATE", help="only rows up to this day")
@@ -117,6 +133,21 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     command("versions", "list the published versions")
+
+    diff = command("diff", "show the inputs, settings and margins that differ between two versions")
+    diff.add_argument("old", type=int, metavar="A")
+    diff.add_argument("new", type=int, metavar="B")
+
+    verify = command("verify", "check the hash of every stored file")
+    verify.add_argument("--version", type=int, metavar="N", help="only this version")
+    verify.add_argument(
+        "--recompute",
+        action="store_true",
+        help="also compute it, or the latest, again from its stored inputs and settings",
+    )
+
+    prune = command("prune", "remove the store's files that no version uses")
+    prune.add_argument("--dry-run", action="store_true", help="only list them")
     return parser
 
 
@@ -126,14 +157,6 @@ def _show_progress(verbose: bool) -> None:
     log.propagate = False
     if not verbose:
         warnings.simplefilter("ignore")
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, DataError):
-        return str(error)
-    if isinstance(error, OSError) and error.strerror:
-        return ": ".join(filter(None, [error.filename and str(error.filename), error.strerror]))
-    return f"marginflow failed ({type(error).__name__}: {error}). --verbose shows the traceback."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -154,6 +177,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.error("Interrupted. The store holds whole versions only.")
         return 130
     except Exception as error:
-        log.error("error: %s", _explain(error), exc_info=options.verbose)
+        log.error("error: %s", in_words(error), exc_info=options.verbose)
         return error.exit_status if isinstance(error, DataError) else 1
     return status

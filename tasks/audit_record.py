@@ -112,6 +112,8 @@ def publish_audit(
         published_at=datetime.now(UTC).isoformat(timespec="seconds"),
         flow_run=flow_run,
         tables=tables,
+        request={"kind": "audit"},
+        restated=[],
         audits={**parent.audits, name: record},
     )
     store.publish(manifest)

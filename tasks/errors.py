@@ -11,3 +11,11 @@ class UsageError(DataError):
     """The command or the settings are wrong."""
 
     exit_status = 2
+
+
+def in_words(error: Exception) -> str:
+    if isinstance(error, DataError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return ": ".join(filter(None, [error.filename and str(error.filename), error.strerror]))
+    return f"marginflow failed ({type(error).__name__}: {error}). --verbose shows the traceback."

@@ -20,6 +20,7 @@ from riskmodels.forecast.forecasts import Forecasts, forecast_curve
 from riskmodels.margin.cover import Cover, Regime, cover_levels
 from riskmodels.margin.policies import POLICIES
 from riskmodels.margin.table import days_due, extend_margins, standing_rows
+from tasks.backfilling import restate_margins
 from tasks.modelling import Series
 from tasks.run import Run
 from tasks.settings.schema import CHAMPION, Settings
@@ -79,10 +80,18 @@ def plan_policies(
 def set_margins(run: Run, series: Series, forecasts: Forecasts, champions: pd.DataFrame) -> Margins:
     curve, how, code = series.curve, run.settings.margining, series.curve.product.code
     regimes = plan_policies(run.settings, POLICIES, series, forecasts, champions)
-    standing = standing_rows(curve, run.published_margins(code))
-    table = extend_margins(
-        curve, series.changes, regimes[how.policy], how.adjustments(code), standing
+    regime, adjustments, published = (
+        regimes[how.policy],
+        how.adjustments(code),
+        run.published_margins(code),
     )
+    if run.backfill and published is not None:
+        start, end, _ = run.backfill
+        return Margins(
+            *restate_margins(series, regime, adjustments, published, start, end), regimes
+        )
+    standing = standing_rows(curve, published)
+    table = extend_margins(curve, series.changes, regime, adjustments, standing)
     return Margins(table, days_due(curve, standing), regimes)
 
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from riskmodels.arrays import FloatArray
 from riskmodels.backtest.record import Record
 from riskmodels.backtest.selection import Comparison, compare
 from riskmodels.backtest.table import backtest_table, score_table
-from riskmodels.forecast.fitting import Fit, Level, NearbyForecasts, run_fit
+from riskmodels.forecast.fitting import Fit, Level, NearbyForecasts, plan_fits, run_fit
 from riskmodels.forecast.forecasts import Forecasts
 from riskmodels.margin.policies import POLICIES
 from riskmodels.series.curve import Curve, build_curve
@@ -52,18 +53,41 @@ def build_series(settings: Settings, code: str, prices: pd.DataFrame) -> Series:
     )
 
 
-def fit_models(settings: Settings, series: Series, fit: Fit) -> list[NearbyForecasts]:
+@dataclass(frozen=True)
+class FitJob:
+    """All that a fit needs, so that it can run on a machine with no workspace."""
+
+    code: str
+    history: History
+    outcomes: dict[int, FloatArray]
+    fit: Fit
+    levels: list[Level]
+
+
+def fit_jobs(settings: Settings, series: Series) -> list[FitJob]:
     followed = {settings.model_of(policy) for policy in POLICIES}
-    levels = settings.needed_levels if followed & {CHAMPION, *fit.models} else settings.levels
     outcomes = {days: outcome.pnl for days, outcome in series.outcomes.items()}
+    return [
+        FitJob(
+            series.curve.product.code,
+            series.history,
+            outcomes,
+            fit,
+            settings.needed_levels if followed & {CHAMPION, *fit.models} else settings.levels,
+        )
+        for fit in plan_fits(series.history, settings.needed_models)
+    ]
+
+
+def fit_models(job: FitJob) -> list[NearbyForecasts]:
     try:
-        return run_fit(series.history, fit, levels, outcomes)
+        return run_fit(job.history, job.fit, job.levels, job.outcomes)
     except OSError:
         raise
     except Exception as error:
         # A user's own model can raise anything, and should be named when it does.
         raise DataError(
-            f"Model {', '.join(fit.models)} failed on {series.curve.product.code}"
+            f"Model {', '.join(job.fit.models)} failed on {job.code}"
             f" ({type(error).__name__}: {error}). --verbose shows the traceback."
         ) from error
 

@@ -20,3 +20,11 @@ def counted(items: list[T], task: str) -> Iterator[T]:
         if items and time.monotonic() - said > _QUIET_SECONDS:
             log.info("%s: %d of %d done", task, total - len(items), total)
             said = time.monotonic()
+
+
+def log_to_prefect() -> None:
+    """Within a served run, whose log is read in the UI."""
+    from prefect.logging.handlers import APILogHandler
+
+    log.handlers = [APILogHandler()]
+    log.setLevel(logging.INFO)

@@ -28,14 +28,24 @@ class Outcome:
 
 
 def _all_products(run: Run, staged: dict[str, Staged], held: set[str]) -> dict[str, Staged]:
-    if run.parent is None:
-        return staged
-    rest = {
-        code: as_published(run.parent, code) for code in run.parent.products.keys() - staged.keys()
-    }
-    as_of = max(product.state.as_of for product in (*staged.values(), *rest.values()))
-    holds = {code: stage_hold(run, code, rest[code], as_of) for code in held & rest.keys()}
-    return dict(sorted({**rest, **holds, **staged}.items()))
+    parent = run.parent
+    rest = {code: as_published(parent, code) for code in parent.products} if parent else {}
+    products = rest | staged
+    as_of = max(product.state.as_of for product in products.values())
+    as_of = max(as_of, str(run.as_of)) if run.hold_late else as_of
+    holds = {code: stage_hold(run, code, products[code], as_of) for code in held & products.keys()}
+    return dict(sorted((products | holds).items()))
+
+
+def _restated(run: Run, products: dict[str, Staged]) -> list[str]:
+    """Those whose margins differ from what was published, on a close that was."""
+    codes = []
+    for code, staged in products.items() if run.backfill else ():
+        if (before := run.published("margins", code)) is not None:
+            now = read_table(run.workspace.store, staged, "margins")
+            if not now[now["as_of"] <= before["as_of"].max()].equals(before):
+                codes.append(code)
+    return codes
 
 
 def _manifest(
@@ -54,7 +64,8 @@ def _manifest(
             tables.setdefault(name, []).extend(parts)
     for name, parts in parent.tables.items() if parent else ():
         tables.setdefault(name, []).extend(part for part in parts if part.audit)
-    taken = accepted(inputs, refused)
+    others = {code for record in inputs.new for code in record.products if not run.covers(code)}
+    taken = accepted(inputs, refused | others)
     for digest in inputs.raw.keys() & {record.sha256 for record in taken}:
         store.put("raw", inputs.raw[digest])
     severities = Counter(found.severity for found in findings)
@@ -72,6 +83,8 @@ def _manifest(
         products={code: staged.state for code, staged in products.items()},
         tables=tables,
         audits=parent.audits if parent else {},
+        request=run.request(),
+        restated=_restated(run, products),
     )
 
 
@@ -97,6 +110,37 @@ def _overrides_changed(run: Run, held: set[str]) -> bool:
     return before != now
 
 
+def _passed_over(run: Run, found: Finding) -> bool:
+    """A backfill neither looks at other products nor lifts a hold."""
+    if not (run.backfill and run.parent and found.product):
+        return False
+    return not run.covers(found.product) or (found.critical and found.product in run.parent.held)
+
+
+def _is_new(run: Run, code: str, staged: Staged) -> bool:
+    """A backfill computes a product even if nothing has changed."""
+    if run.parent is None or code not in run.parent.products:
+        return True
+    published = as_published(run.parent, code)
+    old, new = ({n: p for n, p in one.tables.items() if p} for one in (published, staged))
+    return (published.state, old) != (staged.state, new)
+
+
+def _to_hold(
+    run: Run, staged: dict[str, Staged], refused: set[str], findings: list[Finding]
+) -> set[str]:
+    """A backfill that fails leaves the margins in force as they are."""
+    if run.backfill:
+        return set()
+    still = {
+        c
+        for c in (run.parent.held if run.parent else [])
+        if c not in staged or staged[c].state.held
+    }
+    overdue = {found.product for found in findings if found.check == "overdue" and found.product}
+    return (refused | still | overdue) & run.settings.all_products.keys()
+
+
 def publish_version(
     run: Run, inputs: Inputs, market: Market, updates: list[Update], flow_run: str | None
 ) -> Outcome:
@@ -105,22 +149,20 @@ def publish_version(
     findings = market.findings + [found for update in updates for found in update.findings]
     staged = {update.code: update.staged for update in updates if update.staged}
     refused = (market.refused | {update.code for update in updates}) - staged.keys()
-    held = refused | {
-        code
-        for code in (parent.held if parent else [])
-        if code not in staged or staged[code].state.held
-    }
-    held &= run.settings.all_products.keys()
+    held = _to_hold(run, staged, refused, findings)
     earlier = findings_from(read_table(store, parent, "checks")) if parent else []
-    findings += [found for found in earlier if _still_stands(found, staged, held - refused)]
     known = {(found.file, found.message) for found in earlier}
+    findings += [found for found in earlier if _still_stands(found, staged, held - refused)]
+    findings = list(dict.fromkeys(findings))
     news = [
         found for found in findings if found.critical or (found.file, found.message) not in known
     ]
-    if not (staged or _overrides_changed(run, held)):
+    findings += [found for found in earlier if _passed_over(run, found) and found not in findings]
+    holds_anew = parent is not None and (run.hold_late or _overrides_changed(run, held))
+    products = _all_products(run, staged, held) if staged or holds_anew else {}
+    if not any(_is_new(run, code, product) for code, product in products.items()):
         return Outcome(parent, False, news, sorted(refused))
 
-    products = _all_products(run, staged, held)
     manifest = _manifest(run, inputs, products, findings, refused, flow_run)
     store.publish(manifest)
     return Outcome(manifest, True, news, sorted(refused))

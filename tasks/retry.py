@@ -8,7 +8,9 @@ from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.futures import PrefectFuture
+from prefect.task_runners import TaskRunner
 from prefect.utilities.annotations import quote
+from prefect.utilities.callables import get_call_parameters
 
 from tasks.progress import log
 
@@ -45,6 +47,14 @@ class Step(Generic[P, R]):
 
     def submit(self, *args: P.args, **kwargs: P.kwargs) -> PrefectFuture[R]:
         return self.task.submit(*map(quote, args), **kwargs)
+
+    def submit_to(
+        self, runner: TaskRunner[Any], *args: P.args, **kwargs: P.kwargs
+    ) -> PrefectFuture[R]:
+        """To a runner other than the flow's own."""
+        parameters = get_call_parameters(self.task.fn, tuple(map(quote, args)), kwargs)
+        future: PrefectFuture[R] = runner.submit(self.task, parameters)
+        return future
 
 
 def step(name: str, function: Callable[P, R]) -> Step[P, R]:

@@ -16,6 +16,7 @@ from riskmodels.series.outcomes import held_pnl, realised_pnl
 from riskmodels.sides import SIDES
 from tasks.margining import Margins
 from tasks.modelling import Series
+from tasks.run import Run
 from tasks.settings.schema import Settings
 
 PUBLISHED, WHOLE, LAST_YEAR = "published", "whole", "12 months"
@@ -94,9 +95,9 @@ def monitor(
     return in_order([chance_rows(one, series.curve.product.point_value) for one in found])
 
 
-def sensitivity(settings: Settings, series: Series, margins: Margins) -> pd.DataFrame:
-    if not margins.due.any():
-        return pd.DataFrame()
-    today = latest_rows(margins.table)
-    model = settings.needed_models[today["model"].iloc[-1]]
-    return sensitivity_table(series.curve, series.history, model, today)
+def sensitivity(run: Run, series: Series, margins: Margins) -> pd.DataFrame:
+    curve, today = series.curve, latest_rows(margins.table)
+    if not today["as_of"].isin(curve.dates[margins.due]).any():
+        return run.published("sensitivity", curve.product.code)
+    model = run.settings.needed_models[today["model"].iloc[-1]]
+    return sensitivity_table(curve, series.history, model, today)

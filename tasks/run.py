@@ -3,18 +3,21 @@
 import hashlib
 import json
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from tasks.errors import UsageError
 from tasks.settings.file import load_settings
 from tasks.settings.schema import Settings
+from tasks.settings.section import suggestion
 from tasks.store.manifest import Manifest
 from tasks.store.tables import read_margins, read_table, to_arrow
 from tasks.store.versions import sha256
@@ -42,6 +45,13 @@ def code_hash() -> str:
     return digest.hexdigest()
 
 
+class Backfill(NamedTuple):
+    start: date
+    end: date
+    products: tuple[str, ...]
+    """Or none, for all."""
+
+
 @dataclass(frozen=True)
 class Run:
     workspace: Workspace
@@ -49,6 +59,24 @@ class Run:
     parent: Manifest | None
     """The version in force when the run began."""
     as_of: date | None
+    backfill: Backfill | None = None
+    hold_late: bool = False
+    """Whether a product with no prices for `as_of` is held, and not just left behind."""
+    unfinished: frozenset[Path] = frozenset()
+    """Files in the inbox that are still being written."""
+
+    def covers(self, code: str) -> bool:
+        return not (self.backfill and self.backfill.products) or code in self.backfill.products
+
+    def request(self) -> dict[str, Any]:
+        """What a manifest needs for the run to be repeated."""
+        period = self.backfill
+        return {
+            "kind": "backfill" if period else "run",
+            "as_of": self.as_of and str(self.as_of),
+            "backfill": period and [str(period.start), str(period.end), list(period.products)],
+            "settings": self.settings.given(),
+        }
 
     def published(self, table: str, code: str) -> pd.DataFrame | None:
         """A product's rows in the version in force, if it has that product."""
@@ -103,12 +131,32 @@ def begin_run(workspace: Workspace, paths: list[Path], as_of: date | None) -> Ru
     """Refuse what is wrong with the request itself, before any work starts."""
     settings = load_settings(workspace.settings_file)
     require_files(paths)
+    if settings.compute.runner == "dask" and not find_spec("prefect_dask"):
+        raise UsageError(
+            'compute.runner is "dask". Install that extra: pip install "marginflow[dask]"'
+        )
     parent = workspace.store.latest()
     if not (parent or paths or workspace.inbox_files()):
         raise UsageError(f"There are no prices. Name a file, or put one in {workspace.inbox}.")
     if parent and as_of and as_of.isoformat() < parent.as_of:
         raise UsageError(
             f"Margins are already published as of {parent.as_of}, and those in force never go back."
-            f" For {as_of}, use: marginflow export margins --end {as_of}"
+            f" To see {as_of}, use: marginflow export margins --as-published {as_of}"
         )
     return Run(workspace, settings, parent, as_of)
+
+
+def begin_backfill(workspace: Workspace, paths: list[Path], period: Backfill) -> Run:
+    """It takes in prices up to its end, and corrections up to the last published close."""
+    if period.end < period.start:
+        raise UsageError(f"The end, {period.end}, is before the start, {period.start}.")
+    run = begin_run(workspace, paths, None)
+    codes = {code.upper(): code for code in run.settings.all_products}
+    for code in period.products:
+        if code.upper() not in codes:
+            raise UsageError(
+                f"There is no product {code!r}. {suggestion(code, list(codes.values()))}"
+            )
+    products = tuple(sorted({codes[code.upper()] for code in period.products}))
+    as_of = max(period.end, date.fromisoformat(run.parent.as_of)) if run.parent else period.end
+    return replace(run, as_of=as_of, backfill=period._replace(products=products))

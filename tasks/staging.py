@@ -14,7 +14,7 @@ from riskmodels.margin.table import hold_margins
 from riskmodels.series.curve import Curve, series_table
 from tasks.run import Run
 from tasks.store.manifest import Manifest, Part, ProductState
-from tasks.store.tables import write_table
+from tasks.store.tables import read_margins, read_table, write_table
 from tasks.validation import ProductPrices
 
 
@@ -82,12 +82,12 @@ def as_published(parent: Manifest, code: str) -> Staged:
 
 
 def stage_hold(run: Run, code: str, published: Staged, as_of: str) -> Staged:
-    """The product as it was published, with its last margins repeated at `as_of`."""
+    """The product as it was published or staged, with its last margins repeated at `as_of`."""
     settings, store = run.settings, run.workspace.store
     margins = hold_margins(
         settings.all_products[code],
-        run.published_margins(code),
-        run.published("prices", code),
+        read_margins(store, published, code),
+        read_table(store, published, "prices"),
         np.datetime64(as_of),
         settings.margining.adjustments(code),
     )

@@ -1,8 +1,8 @@
 """The stages of a run as Prefect tasks. Each is a plain function from elsewhere."""
 
 from riskmodels.series.diagnostics import diagnostics_table
-from tasks import audit_record, auditing, margining, modelling, reviewing
-from tasks.ingest.inputs import gather_inputs
+from tasks import audit_record, auditing, margining, modelling, reviewing, schedule, telling
+from tasks.ingest.inputs import gather_inputs, stored_inputs
 from tasks.publishing import publish_version
 from tasks.report.page import write_report
 from tasks.retry import step
@@ -10,6 +10,7 @@ from tasks.staging import stage_product
 from tasks.validation import validate_inputs
 
 ingest = step("ingest", gather_inputs)
+ingest_stored = step("ingest", stored_inputs)
 validate = step("validate", validate_inputs)
 build_series = step("build-series", modelling.build_series)
 diagnose = step("diagnose", diagnostics_table)
@@ -24,8 +25,11 @@ check_outputs = step("check-outputs", margining.check_outputs)
 stage = step("stage", stage_product)
 publish = step("publish", publish_version)
 report = step("report", write_report)
+tell = step("tell", telling.tell)
+await_prices = step("await-prices", schedule.await_prices)
 
 lay_out = step("lay-out", auditing.lay_out)
 judge = step("judge", auditing.judge_nearby)
 sum_up = step("sum-up", auditing.audit_tables)
 publish_audit = step("publish", audit_record.publish_audit)
+tell_of_audit = step("tell", telling.tell_of_audit)

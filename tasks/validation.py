@@ -83,7 +83,7 @@ def _unpriced(ledgers: dict[str, pd.DataFrame], prices: dict[str, pd.DataFrame])
 def _stored_ledger(run: Run) -> tuple[pd.DataFrame | None, list[Finding]]:
     """Of the published products that the settings still define, and a finding for each other."""
     ledgers, findings = [], []
-    for code in run.parent.products if run.parent else ():
+    for code in filter(run.covers, run.parent.products if run.parent else ()):
         if code in run.settings.all_products:
             ledgers.append(run.published("ledger", code))
         else:
@@ -94,7 +94,7 @@ def _stored_ledger(run: Run) -> tuple[pd.DataFrame | None, list[Finding]]:
 
 def _differs(run: Run, product: ProductPrices) -> bool:
     state = run.parent.products.get(product.code) if run.parent else None
-    if state is None or state.fingerprint != product.fingerprint:
+    if run.backfill or state is None or state.fingerprint != product.fingerprint:
         return True
     return state.held and _last_close(product.prices).isoformat() >= state.as_of
 
@@ -102,10 +102,19 @@ def _differs(run: Run, product: ProductPrices) -> bool:
 def validate_inputs(run: Run, inputs: Inputs) -> Market:
     products = run.settings.all_products
     rows = pd.concat(inputs.rows, ignore_index=True) if inputs.rows else None
+    if rows is not None:
+        rows = rows[
+            rows["product"].isin(
+                [code for code in set(rows["product"]) if not code or run.covers(code)]
+            )
+        ]
     stored, retired = _stored_ledger(run)
     ledger, prices, findings = check_prices(rows, stored, products)
     if ledger.empty and not (findings or inputs.findings or retired):
         raise UsageError(f"There are no prices on or before {run.as_of}.")
+    for code in run.backfill.products if run.backfill and not (findings or inputs.findings) else ():
+        if code not in set(ledger["product"]):
+            raise UsageError(f"There are no prices of {code} on or before {run.as_of}.")
     refused = _refused(findings, rows)
     ledgers, passed = _by_product(ledger, refused), _by_product(prices, refused)
     findings += _unpriced(ledgers, passed) + _check_curves(run.settings, passed, whole=True)
@@ -117,7 +126,8 @@ def validate_inputs(run: Run, inputs: Inputs) -> Market:
         delays = (
             measure_delay(products[code], part, as_of, today) for code, part in passed.items()
         )
-        findings += check_measures("late", delays, as_of=as_of)
+        overdue = (d.assign(days_overdue=d["days_behind"] * run.hold_late) for d in delays)
+        findings += check_measures("late", overdue, as_of=as_of)
     candidates = (
         ProductPrices(code, ledgers[code], part, run.fingerprint(code, ledgers[code]))
         for code, part in passed.items()

@@ -1,11 +1,32 @@
 """The folder that holds one installation's settings, inputs and results."""
 
 import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from tasks.errors import UsageError
+from tasks.progress import log
 from tasks.store.versions import Store
+
+
+@contextmanager
+def taking_turns(path: Path, other: str) -> Iterator[None]:
+    """Hold a lock that ends with the process, however that ends."""
+    from filelock import FileLock, Timeout
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        log.info("Waiting for %s", other)
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 @dataclass(frozen=True)
@@ -19,6 +40,12 @@ class Workspace:
         if path.exists() and not path.is_dir():
             raise UsageError(f"{path} is a file. The workspace must be a folder.")
         return cls(path)
+
+    @classmethod
+    def named_in_environment(cls) -> "Workspace":
+        if not os.environ.get("MARGINFLOW_HOME"):
+            raise UsageError("Set MARGINFLOW_HOME to the workspace, in the worker's environment.")
+        return cls.find(None)
 
     @property
     def settings_file(self) -> Path:
@@ -37,6 +64,14 @@ class Workspace:
         return self.home / ".prefect"
 
     @property
+    def checkpoints(self) -> Path:
+        return self.prefect_home / "checkpoints"
+
+    def locked(self) -> AbstractContextManager[None]:
+        """One writer at a time, so that each run starts from the last one's version."""
+        return taking_turns(self.prefect_home / "store.lock", f"another run in {self.home}")
+
+    @property
     def store(self) -> Store:
         return Store(self.home / "store")
 
@@ -49,6 +84,15 @@ class Workspace:
             and not any(part.startswith((".", "~$")) for part in path.relative_to(self.inbox).parts)
             and path.suffix.lower() not in (".tmp", ".part", ".crdownload")
         ]
+
+    def inside(self, folders: list[Path], name: str) -> Path:
+        """The file that a remote user means, in the inbox or one of `folders`, links followed."""
+        roots = [folder.resolve() for folder in (self.inbox, *(self.home / f for f in folders))]
+        for root in roots if "\0" not in name else ():
+            path = (root / name).resolve()
+            if any(map(path.is_relative_to, roots)) and path.is_file():
+                return path
+        raise UsageError(f"There is no file {name!r} in the inbox or in serve.data_folders.")
 
     def label(self, path: Path) -> str:
         """How a manifest names a file: from the workspace if it is inside, so that it can move."""

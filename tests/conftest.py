@@ -2,6 +2,7 @@ import atexit
 import io
 import os
 import shutil
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,13 +17,19 @@ from riskmodels.contracts.products import PRODUCTS
 from tasks.sample import SampleUnavailable, sample_csv, sample_wheel
 from tests.markets import check_text, unavailable
 
+MARGINFLOW = Path(sys.executable).with_name("marginflow")
+
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
 
-# Prefect reads these when it is imported. No test may reach a server or workspace of the user's.
+# Prefect reads these when it is imported. No test may reach a server, hook or workspace of the user's.
 PREFECT_HOME = Path(tempfile.mkdtemp(prefix="marginflow-tests-"))
 atexit.register(shutil.rmtree, PREFECT_HOME, ignore_errors=True)
-for name in [name for name in os.environ if name.startswith(("PREFECT_", "MARGINFLOW_HOME"))]:
+for name in [
+    name
+    for name in os.environ
+    if name.startswith(("PREFECT_", "MARGINFLOW_HOME", "MARGINFLOW_PASS", "MARGINFLOW_WEB"))
+]:
     del os.environ[name]
 USER_ENVIRONMENT = dict(os.environ)
 os.environ.update(prefect_environment(PREFECT_HOME))

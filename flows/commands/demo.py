@@ -25,4 +25,6 @@ def main(options: Namespace) -> int:
 
         write_atomically(file, sample_csv(wheel) if wheel else simulated_csv())
         get_ready()
-        return run_and_show(workspace, [], None, options.verbose)
+        from flows.daily import daily_margins
+
+        return run_and_show(workspace, lambda: daily_margins(workspace.home), options.verbose)

@@ -3,14 +3,20 @@ from argparse import Namespace
 
 from flows.terminal import warn_if_simulated
 from tasks.export import require_table, select, write_csv
+from tasks.progress import log
+from tasks.store.schemas import date_column
 from tasks.workspace import Workspace
 
 
 def main(options: Namespace) -> int:
     schema = require_table(options.table)
     store = Workspace.find(options.home).store
-    manifest = store.manifest(options.version)
-    parts = select(store, manifest, options.table, options.product, options.start, options.end)
+    manifest, end = store.manifest(options.version), options.end
+    if day := options.as_published:
+        manifest = store.as_published(day.isoformat())
+        log.info("From version %d, published %s.", manifest.version, manifest.published_at)
+        end = min(day, end or day) if date_column(options.table) else end
+    parts = select(store, manifest, options.table, options.product, options.start, end)
     warn_if_simulated(manifest)
     write_csv(schema.names, parts, sys.stdout.buffer)
     return 0

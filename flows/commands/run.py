@@ -1,6 +1,7 @@
 from argparse import Namespace
-from datetime import date
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
 
 from flows.server import prefect_server
 from flows.terminal import show_findings, show_margins, warn_if_simulated
@@ -8,6 +9,9 @@ from tasks.progress import log
 from tasks.publishing import Outcome
 from tasks.run import begin_run
 from tasks.workspace import Workspace
+
+if TYPE_CHECKING:
+    from flows.daily import Result
 
 
 def _tell(outcome: Outcome) -> None:
@@ -20,6 +24,8 @@ def _tell(outcome: Outcome) -> None:
         log.error("%s is held at its last margin." if held else "%s has no margins.", code)
     if outcome.published:
         log.info("Published version %d, as of %s.", version.version, version.as_of)
+        if version.restated:
+            log.info("It restates margins of %s.", ", ".join(version.restated))
     else:
         log.info(
             "Nothing new to publish: version %d, as of %s, stays in force.",
@@ -28,12 +34,12 @@ def _tell(outcome: Outcome) -> None:
         )
 
 
-def run_and_show(workspace: Workspace, files: list[Path], as_of: date | None, verbose: bool) -> int:
+def run_and_show(workspace: Workspace, flow: "Callable[[], Result]", verbose: bool) -> int:
     """Prefect's server must be ready."""
-    from flows.daily import ChecksFailed, daily_margins
+    from flows.daily import ChecksFailed
 
     try:
-        result = daily_margins(workspace.home, [file.absolute() for file in files], as_of)
+        result = flow()
     except ChecksFailed as failure:
         result = failure.result
     outcome = result.outcome
@@ -51,4 +57,8 @@ def main(options: Namespace) -> int:
     begin_run(workspace, options.files, options.as_of)
     with prefect_server(workspace, options.verbose) as get_ready:
         get_ready()
-        return run_and_show(workspace, options.files, options.as_of, options.verbose)
+        from flows.daily import daily_margins
+
+        files = [file.absolute() for file in options.files]
+        run = partial(daily_margins, workspace.home, files, options.as_of)
+        return run_and_show(workspace, run, options.verbose)

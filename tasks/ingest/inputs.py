@@ -46,7 +46,8 @@ def _files(run: Run, named: list[Path], latest: dict[str, Input]) -> Iterator[tu
     workspace = run.workspace
     given = {workspace.label(file): file for file in [*named, *workspace.inbox_files()]}
     for path, file in given.items():
-        yield path, file.read_bytes()
+        if file not in run.unfinished:
+            yield path, file.read_bytes()
     for path, record in latest.items():
         if record.through and path not in given:
             file = workspace.home / path
@@ -86,39 +87,52 @@ def _said_before(
     return said & rows["fits_header"] & ~rows.duplicated(_STATEMENT[:4], keep=False)
 
 
+def _take_in(run: Run, inputs: Inputs, path: str, raw: bytes, how: IngestSettings) -> None:
+    digest, name = sha256(raw), _short_name(path)
+    rows, findings = read_rows(name, raw, run.settings.all_products, how)
+    inputs.findings += findings
+    if rows is None:
+        return
+    log.info("Read %s: %s rows", name, f"{len(rows):,}")
+    later = rows["date"] > pd.Timestamp(run.as_of)
+    record = Input(
+        path=path,
+        sha256=digest,
+        version=run.parent.version + 1 if run.parent else 1,
+        products=sorted(set(rows["product"])),
+        refused=[],
+        through=str(run.as_of) if later.any() else None,
+        ingest=how.model_dump(),
+        simulated=bool(rows["simulated"].any()),
+    )
+    known = any(earlier.path == path for earlier in inputs.stored)
+    passed_over = later | _said_before(run, path, rows, digest, inputs.stored) if known else later
+    inputs.rows.append(rows[~passed_over].assign(source=len(inputs.new)))
+    inputs.new.append(record)
+    inputs.raw[digest] = raw
+
+
 def gather_inputs(run: Run, files: Iterable[Path]) -> Inputs:
     inputs, named = Inputs(list(run.parent.inputs) if run.parent else []), list(files)
     latest = {record.path: record for record in inputs.stored}
     for path, raw in _files(run, named, latest):
-        digest, name, last = sha256(raw), _short_name(path), latest.get(path)
-        same = last is not None and last.sha256 == digest
-        if last and same and not (last.through or last.refused):
-            if path in map(run.workspace.label, named):
-                log.info("%s was taken in by version %d", name, last.version)
-            continue
-        how = IngestSettings(**last.ingest) if last and same else run.settings.ingest
-        rows, findings = read_rows(name, raw, run.settings.all_products, how)
-        inputs.findings += findings
-        if rows is None:
-            continue
-        log.info("Read %s: %s rows", name, f"{len(rows):,}")
-        later = rows["date"] > pd.Timestamp(run.as_of)
-        record = Input(
-            path=path,
-            sha256=digest,
-            version=run.parent.version + 1 if run.parent else 1,
-            products=sorted(set(rows["product"])),
-            refused=[],
-            through=str(run.as_of) if later.any() else None,
-            ingest=how.model_dump(),
-            simulated=bool(rows["simulated"].any()),
-        )
-        passed_over = (
-            later | _said_before(run, path, rows, digest, inputs.stored) if last else later
-        )
-        inputs.rows.append(rows[~passed_over].assign(source=len(inputs.new)))
-        inputs.new.append(record)
-        inputs.raw[digest] = raw
+        last, how = latest.get(path), run.settings.ingest
+        if last and last.sha256 == sha256(raw):
+            if not (last.through or last.refused):
+                if path in map(run.workspace.label, named):
+                    log.info("%s was taken in by version %d", _short_name(path), last.version)
+                continue
+            how = IngestSettings(**last.ingest)
+        _take_in(run, inputs, path, raw, how)
+    return inputs
+
+
+def stored_inputs(run: Run, records: list[Input]) -> Inputs:
+    """The files that a version took in, read again from the store."""
+    inputs = Inputs(list(run.parent.inputs) if run.parent else [])
+    for record in records:
+        raw = run.workspace.store.read_raw(record.sha256)
+        _take_in(run, inputs, record.path, raw, IngestSettings(**record.ingest))
     return inputs
 
 

@@ -43,6 +43,8 @@ def _describe(error: ErrorDetails) -> str:
         return ": ".join(filter(None, [place, str(error["ctx"]["error"])]))
     if error["type"] == "missing":
         return f"{place} is missing."
+    if "url" in place:
+        return f"{place}: {error['msg']}."
     return f"{place} is {error['input']!r}. {error['msg']}."
 
 

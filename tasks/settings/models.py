@@ -8,6 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Literal
 
+import cloudpickle
 from pydantic import Field, ValidationInfo, field_validator
 
 from riskmodels.forecast.filters.arch_models import Arch
@@ -25,6 +26,8 @@ def _run_file(path: Path, digest: str) -> ModuleType:
         raise ImportError("this is no Python file")
     sys.modules[spec.name] = module = module_from_spec(spec)
     spec.loader.exec_module(module)
+    # A Dask worker has no copy of the file.
+    cloudpickle.register_pickle_by_value(module)
     return module
 
 

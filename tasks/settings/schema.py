@@ -15,6 +15,13 @@ from riskmodels.series.moves import Basis
 from riskmodels.series.roll import Roll
 from tasks.settings.margin import ComparisonSettings, MarginChoices, MarginSettings, MonitorSettings
 from tasks.settings.models import ModelSettings
+from tasks.settings.operations import (
+    AlertSettings,
+    ComputeSettings,
+    PrefectSettings,
+    ScheduleSettings,
+    ServeSettings,
+)
 from tasks.settings.products import ProductSettings
 from tasks.settings.section import Confidence, Horizon, Section, known
 
@@ -22,6 +29,7 @@ MOST_NEARBYS = 60
 CHAMPION = "champion"
 PREFERRED_MODEL = "oewma-t6"
 STABLE_MODEL = "robust-t"
+_OPERATIONS = {"schedule", "serve", "alerts", "compute", "prefect"}
 SHORTLIST = ["ewma", "ewma-t6", "oewma-t6", "gjr-t", "hs-250", STABLE_MODEL]
 
 
@@ -58,6 +66,11 @@ class Settings(Section):
     margin: MarginSettings = MarginSettings()  # type: ignore[valid-type]
     comparison: ComparisonSettings = ComparisonSettings()
     monitor: MonitorSettings = MonitorSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    serve: ServeSettings = ServeSettings()
+    alerts: AlertSettings = AlertSettings()
+    compute: ComputeSettings = ComputeSettings()
+    prefect: PrefectSettings = PrefectSettings()
     models: dict[str, ModelSettings] = Field(default={})
     products: dict[str, ProductSettings] = Field(default={})
 
@@ -176,9 +189,15 @@ class Settings(Section):
         """The published levels, and after them any that only a policy needs."""
         return list(dict.fromkeys([*self.levels, *cover_levels(self.margin_level)]))
 
+    def given(self) -> dict[str, Any]:
+        """Those that were set and can change a result, as plain data that loads to the same."""
+        return self.model_dump(
+            mode="json", exclude=_OPERATIONS, exclude_unset=True, exclude_none=True
+        )
+
     def resolved(self) -> dict[str, Any]:
-        """Every setting as plain data, with the defaults filled in."""
-        resolved = self.model_dump(mode="json")
+        """Every setting that can change a result, as plain data, with the defaults filled in."""
+        resolved = self.model_dump(mode="json", exclude=_OPERATIONS)
         resolved["forecast"]["models"] = list(self.fitted_models)
         resolved["margin"]["model"] = self.model_of(self.margining.policy)
         for name, own in self.models.items():

@@ -21,6 +21,10 @@ _UNADJUSTED: dict[str, Any] = {
 }
 
 
+class NewerFormat(DataError):
+    """The store is whole, but this marginflow is too old for it."""
+
+
 @dataclass(frozen=True)
 class Input:
     """A file that a version took in. Its bytes are in the store under their hash."""
@@ -96,6 +100,10 @@ class Manifest:
     tables: dict[str, list[Part]]
     audits: dict[str, Audit]
     """By the file's name."""
+    request: dict[str, Any]
+    """Its `kind`; and for a run or backfill, all that repeating it takes."""
+    restated: list[str]
+    """The products whose margins of earlier closes a backfill changed."""
 
     @property
     def simulated(self) -> bool:
@@ -119,7 +127,7 @@ class Manifest:
             data = json.loads(text)
             found = data.pop("format")
             if found > FORMAT:
-                raise DataError(
+                raise NewerFormat(
                     f"{place} has store format {found}, and this marginflow reads up to {FORMAT}."
                     " Upgrade marginflow."
                 )
@@ -130,6 +138,6 @@ class Manifest:
                 name: [Part(**part) for part in parts] for name, parts in data["tables"].items()
             }
             data["audits"] = {name: Audit(**a) for name, a in data.get("audits", {}).items()}
-            return cls(**data)
+            return cls(**{"request": {"kind": "run"}, "restated": [], **data})
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise DataError(f"{place} is damaged ({error}). Restore it from a back-up.") from error

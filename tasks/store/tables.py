@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,13 @@ from tasks.store.versions import Store
 if TYPE_CHECKING:
     import pandas as pd
     from pyarrow.compute import Expression
+
+
+class HasTables(Protocol):
+    """A version, or a product's staged files."""
+
+    @property
+    def tables(self) -> dict[str, list[Part]]: ...
 
 
 def to_arrow(name: str, frame: "pd.DataFrame", product: str | None = None) -> pa.Table:
@@ -57,7 +64,7 @@ def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | N
 
 
 def read_parts(
-    store: Store, manifest: Manifest, name: str, product: str | None = None
+    store: Store, manifest: HasTables, name: str, product: str | None = None
 ) -> Iterator[pa.Table]:
     """A table file by file. With `product`, other products' own files are passed over."""
     for part in manifest.tables.get(name, []):
@@ -67,7 +74,7 @@ def read_parts(
 
 def read_table(
     store: Store,
-    manifest: Manifest,
+    manifest: HasTables,
     name: str,
     product: str | None = None,
     rows: "Expression | None" = None,
@@ -92,7 +99,7 @@ def _plain_workings(margins: "pd.DataFrame") -> "pd.DataFrame":
     return margins.assign(**columns)
 
 
-def read_margins(store: Store, manifest: Manifest, product: str) -> "pd.DataFrame":
+def read_margins(store: Store, manifest: HasTables, product: str) -> "pd.DataFrame":
     """A product's margins beside their workings, which have the same rows."""
     margins, workings = (read_table(store, manifest, n, product) for n in ("margins", "workings"))
     if workings.empty:

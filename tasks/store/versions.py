@@ -56,8 +56,8 @@ class Store:
         names = (path.stem for path in (self.root / "versions").glob("*.json"))
         return sorted(int(name) for name in names if name.isdecimal())
 
-    def manifest(self, version: int | None = None) -> Manifest:
-        """The given version, or the latest."""
+    def require_version(self, version: int | None) -> int:
+        """The given number, or the latest."""
         versions = self.versions()
         if not versions:
             raise DataError(
@@ -65,13 +65,26 @@ class Store:
             )
         if version is not None and version not in versions:
             raise UsageError(f"There is no version {version}. The latest is {versions[-1]}.")
-        return self._read(version or versions[-1])
+        return version or versions[-1]
+
+    def manifest(self, version: int | None = None) -> Manifest:
+        return self._read(self.require_version(version))
 
     def manifests(self) -> Iterator[Manifest]:
         return map(self._read, self.versions())
 
     def latest(self) -> Manifest | None:
         return self.manifest() if self.versions() else None
+
+    def as_published(self, day: str) -> Manifest:
+        """The version that stood for the close of `day`, or else first had that close."""
+        found = None
+        for manifest in self.manifests():
+            if manifest.as_of > day:
+                return found if found and found.as_of == day else manifest
+            if found is None or found.as_of != manifest.as_of or not manifest.restated:
+                found = manifest
+        return found or self.manifest()
 
     def deciding_version(self, latest: Manifest, code: str, as_of: str) -> Manifest:
         """The one that set a close's margins, and so has the prices and settings behind them."""
@@ -80,6 +93,11 @@ class Store:
             earlier = self._read(number)
             state, later = earlier.products.get(code), found.products[code]
             if state is None or state.as_of < as_of or (later.as_of == as_of and state != later):
+                break
+            if (
+                code in found.restated
+                and found.request["backfill"][0] <= as_of <= found.request["backfill"][1]
+            ):
                 break
             found = earlier
         return found

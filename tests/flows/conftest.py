@@ -1,4 +1,5 @@
 import shutil
+import time
 from contextlib import contextmanager
 
 import pandas as pd
@@ -62,3 +63,28 @@ def open_report(desk, browser):
 
 def drawn(page, chart):
     return page.evaluate(f"document.querySelector('.{chart}').data")
+
+
+def of_cl(prices, first, last=None):
+    return prices[(prices["product"] == "CL") & prices["date"].between(first, last or first)]
+
+
+def wait_for(condition, what, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"No {what} within {seconds} s"
+        time.sleep(0.3)
+    return found
+
+
+@pytest.fixture(scope="session")
+def solo_published(new_desk, prices):
+    """As `published`, with CL alone."""
+    desk = new_desk().light()
+    desk.run(of_cl(prices, "2019-01-01", "2020-06-26"), name="history.csv")
+    return desk
+
+
+@pytest.fixture
+def solo(solo_published, tmp_path):
+    return solo_published.copy(tmp_path / "solo")

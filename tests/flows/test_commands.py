@@ -7,10 +7,8 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.conftest import Desk
+from tests.conftest import MARGINFLOW, Desk
 from tests.markets import market, shared_file
-
-MARGINFLOW = Path(sys.executable).with_name("marginflow")
 
 
 def test_the_demo_runs_on_its_own_embedded_server_and_writes_only_to_its_workspace(
@@ -38,7 +36,7 @@ def test_the_demo_runs_on_its_own_embedded_server_and_writes_only_to_its_workspa
     assert sorted(work.iterdir()) == [home, work / "tasks.py"] and list(user.iterdir()) == []
     database = sqlite3.connect(home / ".prefect" / "prefect.db")
     names = database.execute("select name from task_run where state_type = 'COMPLETED'").fetchall()
-    stages = "diagnose select compare-policies monitor sensitivity " + (
+    stages = "diagnose select compare-policies monitor sensitivity tell " + (
         "ingest validate build-series fit backtest set-margins check-outputs stage publish report"
     )
     assert {name.rsplit("-", 1)[0] for (name,) in names} == set(stages.split())

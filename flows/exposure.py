@@ -1,0 +1,59 @@
+"""Who can reach the server that `serve` starts."""
+
+import ipaddress
+import os
+import socket
+from urllib.parse import urlsplit
+
+from tasks.errors import DataError, UsageError
+from tasks.settings.operations import ServeSettings
+
+PASSWORD = "MARGINFLOW_PASSWORD"
+
+
+def is_loopback(host: str) -> bool:
+    """By its spelling alone: what another name resolves to can change."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def require_password(serve: ServeSettings) -> None:
+    for host in (serve.host, urlsplit(serve.url).hostname if serve.url else None):
+        if host and not is_loopback(host) and not os.environ.get(PASSWORD):
+            raise UsageError(
+                f"{host} is not loopback, so others could start runs and read margins. Set a"
+                f" password in {PASSWORD}."
+            )
+
+
+def listen(serve: ServeSettings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in serve.host else socket.AF_INET
+    try:
+        return socket.create_server((serve.host, serve.port), family=family)
+    except OSError as error:
+        raise DataError(
+            f"Can't listen on {serve.host}, port {serve.port}: {os.strerror(error.errno or 0)}."
+            " Choose another with --host or --port."
+        ) from error
+
+
+def own_address(listener: socket.socket) -> str:
+    """As this machine reaches it."""
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def server_environment(serve: ServeSettings, address: str, ui_folder: str) -> dict[str, str]:
+    origin = urlsplit(serve.url or address)
+    return {
+        "PREFECT_UI_ENABLED": "true",
+        # The page's own origin, whichever name it was reached by.
+        "PREFECT_UI_API_URL": "/api",
+        "PREFECT_UI_STATIC_DIRECTORY": ui_folder,
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "PREFECT_SERVER_CSRF_PROTECTION_ENABLED": "true",
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"{origin.scheme}://{origin.netloc}",
+    }

@@ -1,0 +1,21 @@
+"""Where the fits run: on threads, or on Dask."""
+
+import os
+from typing import Any
+
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from tasks.settings.operations import ComputeSettings
+
+
+def fit_runner(compute: ComputeSettings) -> TaskRunner[Any]:
+    workers = compute.workers or os.cpu_count()
+    if compute.runner == "threads":
+        return ThreadPoolTaskRunner(workers)
+    from prefect_dask import DaskTaskRunner
+
+    runner: TaskRunner[Any] = DaskTaskRunner(address=compute.dask_address)
+    if compute.dask_address is None:
+        cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
+        runner = DaskTaskRunner(cluster_kwargs={**cluster, "dashboard_address": None})
+    return runner

@@ -1,0 +1,36 @@
+"""The run that nobody watches: it waits for its day's prices, and holds what stays away."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from flows.daily import carry_out
+from flows.failures import reporting_failures
+from tasks import steps
+from tasks.run import begin_run
+from tasks.schedule import business_date, deadline, is_open
+from tasks.settings.file import load_settings
+from tasks.store.manifest import Manifest
+from tasks.workspace import Workspace
+
+
+def _overtaken(parent: Manifest | None, day: str) -> str | None:
+    if parent and parent.as_of > day:
+        return f"A later run has published up to {parent.as_of}, with {day}."
+    return None
+
+
+def run_on_schedule(workspace: Workspace, scheduled: datetime) -> str | None:
+    """Within a flow. Gives the reason if there was nothing to do."""
+    with reporting_failures(workspace):
+        settings, parent = load_settings(workspace.settings_file), workspace.store.latest()
+        schedule = settings.schedule
+        day = business_date(scheduled, schedule)
+        if not is_open(settings, parent, day):
+            return f"No product settles on {day}."
+        unfinished = steps.await_prices(workspace, schedule, day, deadline(scheduled, schedule))
+        with workspace.locked():
+            if reason := _overtaken(workspace.store.latest(), day.isoformat()):
+                return reason
+            run = begin_run(workspace, [], day)
+            carry_out(replace(run, hold_late=True, unfinished=unfinished), [])
+    return None

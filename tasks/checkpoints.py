@@ -1,0 +1,51 @@
+"""The products that an unfinished run has computed, for the next run of the same work."""
+
+import json
+import shutil
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+
+from expectations.findings import Finding
+from tasks.errors import DataError
+from tasks.run import Run
+from tasks.staging import Staged, Update
+from tasks.store.manifest import Part, ProductState
+from tasks.store.versions import sha256, write_atomically
+from tasks.validation import ProductPrices
+from tasks.workspace import Workspace
+
+
+def _path(run: Run, product: ProductPrices) -> Path:
+    places = product.ledger[["file", "line"]].to_csv(index=False)
+    work = [product.fingerprint, places, run.parent and run.parent.to_json(), repr(run.backfill)]
+    return run.workspace.checkpoints / f"{sha256(json.dumps(work).encode())}.json"
+
+
+def save_checkpoint(run: Run, product: ProductPrices, update: Update) -> None:
+    if update.staged:
+        write_atomically(_path(run, product), json.dumps(asdict(update), default=str).encode())
+
+
+def load_checkpoint(run: Run, product: ProductPrices) -> Update | None:
+    """None if there is none, or if it or one of its files is damaged."""
+    if not run.workspace.checkpoints.is_dir():
+        return None
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError, DataError):
+        data = json.loads(_path(run, product).read_bytes())
+        tables = {n: [Part(**part) for part in ps] for n, ps in data["staged"]["tables"].items()}
+        for part in (part for parts in tables.values() for part in parts):
+            run.workspace.store.get(part.path)
+        findings = [
+            Finding(**{**found, "date": found["date"] and date.fromisoformat(found["date"])})
+            for found in data["findings"]
+        ]
+        return Update(
+            product.code, findings, Staged(ProductState(**data["staged"]["state"]), tables)
+        )
+    return None
+
+
+def clear_checkpoints(workspace: Workspace) -> None:
+    shutil.rmtree(workspace.checkpoints, ignore_errors=True)

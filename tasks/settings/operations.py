@@ -1,0 +1,93 @@
+"""The tables that say where and when runs happen. They change no result, and hold no secret."""
+
+from datetime import time
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from tasks.settings.section import Section, known
+
+Event = Literal["failure", "held", "breach", "change"]
+_COMMON_ZONES = ["America/New_York", "America/Chicago", "Europe/London", "Asia/Singapore"]
+
+
+def _zone(name: str) -> str:
+    return known(name, "time zone", sorted(available_timezones()), _COMMON_ZONES)
+
+
+def _web_address(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise ValueError("an address starts with http:// or https://")
+    if parts.username or parts.password:
+        raise ValueError("take the password out of it, and put it in MARGINFLOW_PASSWORD")
+    return url.rstrip("/")
+
+
+WebAddress = Annotated[str, AfterValidator(_web_address)]
+
+
+class ScheduleSettings(Section):
+    enabled: bool = Field(default=True, strict=True)
+    at: time = time(18, 30)
+    timezone: Annotated[str, AfterValidator(_zone)] = "America/New_York"
+    wait_minutes: float = Field(default=120, ge=0, le=1200, strict=True)
+    retry_seconds: float = Field(default=60, gt=0, strict=True)
+    quiet_seconds: float = Field(default=30, ge=0, le=3600, strict=True)
+
+    @field_validator("at")
+    @classmethod
+    def _is_local(cls, at: time) -> time:
+        if at.tzinfo or at.second or at.microsecond:
+            raise ValueError('give hours and minutes, such as "18:30"; the zone is set by timezone')
+        return at
+
+
+class ServeSettings(Section):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=4200, ge=0, le=65535, strict=True)
+    name: str | None = Field(default=None, pattern=r"^[\w-]+$")
+    url: WebAddress | None = None
+    data_folders: list[Path] = Field(default=[])
+
+
+class AlertSettings(Section):
+    events: list[Event] = Field(default=["failure", "held", "breach", "change"])
+
+
+class ComputeSettings(Section):
+    runner: Literal["threads", "dask"] = "threads"
+    workers: int | None = Field(default=None, ge=1, strict=True)
+    dask_address: str | None = None
+
+    @model_validator(mode="after")
+    def _address_is_used(self) -> Self:
+        if self.dask_address and self.runner != "dask":
+            raise ValueError('dask_address needs runner = "dask"')
+        return self
+
+
+class PrefectSettings(Section):
+    api_url: WebAddress | None = None
+    database_url: str | None = None
+
+    @field_validator("database_url")
+    @classmethod
+    def _is_postgres(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme not in ("postgres", "postgresql", "postgresql+asyncpg"):
+            raise ValueError("it must start with postgresql://")
+        if parts.password or "password" in parts.query:
+            raise ValueError("take the password out of it, and put it in PGPASSWORD")
+        return "postgresql+asyncpg" + url.removeprefix(parts.scheme)
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.api_url and self.database_url:
+            raise ValueError(
+                "give api_url or database_url, not both: a server has its own database"
+            )
+        return self

@@ -1,0 +1,152 @@
+"""Past one machine: a Dask scheduler with two workers, and Prefect's state in PostgreSQL."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+from tests.conftest import MARGINFLOW
+from tests.flows.conftest import of_cl, wait_for
+from tests.flows.test_serve import serving
+from tests.markets import market, unavailable
+
+MODELS = """
+forecast = {models = ['gjr-t', 'mine'], nearbys = 4}
+models.mine.source = 'mine.py:MODEL'
+"""
+# The first worker to run it says so, and then waits to be killed.
+OWN_MODEL = """
+import os, time
+import numpy as np
+from riskmodels import Model, Normal, VarianceFilter
+
+class Flat(VarianceFilter):
+    def variance(self, moves):
+        if os.environ.get("DOOMED") and not os.path.exists(os.environ["DOOMED"]):
+            with open(os.environ["DOOMED"], "x") as mark:
+                mark.write(str(os.getpid()))
+            time.sleep(120)
+        return np.full(moves.shape, 4.0)
+
+MODEL = Model(Flat(), Normal())
+"""
+PASSWORD = "d4tabase-s3cret"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def test_dask_gives_what_threads_give_though_a_worker_is_killed(
+    new_desk, tmp_path, user_environment
+):
+    try:
+        from distributed import Client
+    except ImportError:
+        unavailable("the dask extra is not installed")
+    port, mark, dask = free_port(), tmp_path / "doomed", MARGINFLOW.with_name("dask")
+    address, workers = f"tcp://127.0.0.1:{port}", {}
+    with ExitStack() as stack:
+
+        def start(name, *command):
+            (folder := tmp_path / name).mkdir()
+            environment = {**user_environment, "DOOMED": str(mark), "HOME": str(folder)}
+            local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            process = psutil.Popen([dask, *command, *local], cwd=folder, env=environment)
+            stack.callback(process.wait)
+            stack.callback(lambda: process.poll() is None and process.kill())
+            return process
+
+        start("scheduler", "scheduler", "--port", str(port))
+        for name in ("one", "other"):
+            worker = start(name, "worker", address, "--nthreads", "1", "--no-nanny")
+            workers[worker.pid] = worker
+        threads, cluster = new_desk(), new_desk()
+        for desk in (threads, cluster):
+            desk.file(OWN_MODEL, "mine.py")
+        threads.settings(MODELS)
+        threads.run(market())
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, 120)
+
+        def kill():
+            workers[int(wait_for(lambda: mark.exists() and mark.read_text(), "fit"))].kill()
+
+        threading.Thread(target=kill, daemon=True).start()
+        cluster.settings(f"{MODELS}compute = {{runner = 'dask', dask_address = '{address}'}}")
+        cluster.run(market())
+        assert [worker.poll() is None for worker in workers.values()].count(True) == 1
+    for name in ("forecasts", "fits", "margins"):
+        pd.testing.assert_frame_equal(cluster.table(name), threads.table(name), check_exact=True)
+
+
+@pytest.fixture
+def postgres():
+    """Its address, and a way to query it. It asks for a password."""
+    if not (found := sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))):
+        unavailable("PostgreSQL is not installed")
+    user, port = "postgres" if os.getuid() == 0 else None, free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "password").write_text(PASSWORD)
+        if user:
+            shutil.chown(folder, user)
+
+        def run(tool, *options):
+            command, environment = [found[-1].with_name(tool), *options], {"PGPASSWORD": PASSWORD}
+            return subprocess.check_output(
+                command, user=user, cwd=folder, env=environment, text=True
+            )
+
+        run(
+            "initdb",
+            "-D",
+            "data",
+            "-U",
+            "risk",
+            "-A",
+            "scram-sha-256",
+            "--pwfile",
+            "password",
+            "-E",
+            "UTF8",
+            "-N",
+        )
+        local = f"-p {port} -h 127.0.0.1 -k {folder} -c fsync=off"
+        run("pg_ctl", "-D", "data", "-l", "log", "-o", local, "-w", "start")
+        try:
+            url = f"postgresql://risk@127.0.0.1:{port}/postgres"
+            yield url, lambda query: run("psql", "-At", "-c", query, url).strip()
+        finally:
+            run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
+
+
+def test_a_served_workspace_on_postgresql_behind_a_password(
+    solo, prices, postgres, user_environment
+):
+    url, query = postgres
+    solo.light(f"prefect.database_url = '{url}'\nschedule.enabled = false")
+    secrets = {"PGPASSWORD": PASSWORD, "MARGINFLOW_PASSWORD": "risk:0pen-sesame"}
+    environment = user_environment | secrets
+    with serving(solo, environment) as served:
+        assert served.http.get("/csrf-token", params={"client": "test"}).status_code == 401
+        command = [MARGINFLOW, "run", solo.file(of_cl(prices, "2020-06-29")), "--home", solo.home]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0 and "embedded" not in done.stderr, done.stderr
+    assert query("select state_type from flow_run") == "COMPLETED"
+    assert not (solo.home / ".prefect" / "prefect.db").exists()
+    written = [
+        p.read_bytes()
+        for p in solo.home.parent.rglob("*")
+        if p.suffix in (".log", ".json", ".html")
+    ]
+    written += [done.stderr.encode(), query("select * from flow_run, deployment").encode()]
+    assert not any(secret.encode() in text for secret in secrets.values() for text in written)

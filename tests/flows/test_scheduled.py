@@ -1,0 +1,177 @@
+import json
+import threading
+import time
+from datetime import UTC, date, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tasks.errors import UsageError
+from tasks.schedule import await_prices, business_date, deadline, missed_slot
+from tasks.settings.operations import ScheduleSettings
+from tasks.settings.schema import Settings
+from tasks.workspace import Workspace
+from tests.flows.conftest import of_cl
+from tests.markets import shocked
+
+SECRET = "T0KEN-0F-THE-H00K"
+HASTY = "schedule = {quiet_seconds = 0, retry_seconds = 0.1}"
+
+
+@pytest.fixture
+def hook(monkeypatch):
+    """A webhook on loopback, and what it was sent."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.sent.append(json.loads(self.rfile.read(int(self.headers["content-length"]))))
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.sent, server.status = [], 200
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/{SECRET}"
+        monkeypatch.setenv("MARGINFLOW_WEBHOOK_URL", url)
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def fire(monkeypatch):
+    """Run the scheduled flow as if it had been due on a day's evening in New York."""
+
+    def fire(desk, day):
+        from flows import served
+
+        due = datetime.fromisoformat(f"{day}T18:30-04:00")
+        monkeypatch.setenv("MARGINFLOW_HOME", str(desk.home))
+        monkeypatch.setattr(served, "flow_run", SimpleNamespace(scheduled_start_time=due))
+        return served.scheduled(return_state=True)
+
+    return fire
+
+
+def artifacts(state):
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter
+
+    with get_client(sync_client=True) as client:
+        own = FlowRunFilter(id={"any_": [state.state_details.flow_run_id]})
+        return {found.key: found.data for found in client.read_artifacts(flow_run_filter=own)}
+
+
+def test_a_late_run_catches_up_to_its_own_day_and_tells_of_it(solo, prices, fire, hook):
+    solo.light(HASTY).file(
+        of_cl(shocked(prices, "2020-06-29", -9), "2020-06-29", "2020-06-30"), "inbox/a.csv"
+    )
+    state = fire(solo, "2020-06-29")
+    assert state.is_completed() and solo("versions").table["as_of"].iloc[-1] == "2020-06-29"
+    shown, margins = artifacts(state), solo.table("margins")["margin_long_per_lot"]
+    sent = {message["event"]: message for message in hook.sent}
+    assert list(sent) == ["breach", "change"]
+    assert json.loads(shown["margin-changes"]) == sent["change"]["rows"]
+    assert sent["change"]["rows"][0]["change_long_per_lot"] == round(
+        margins.iloc[-2] - margins.iloc[-4], 2
+    )
+    assert {(row["date"], row["breach"]) for row in json.loads(shown["breaches"])} == {
+        ("2020-06-29", "long")
+    }
+    assert "margins-2020-06-29-v2.html" in shown["report"].replace("\\", "")
+
+    # The same evening again, an earlier one out of order, and Independence Day.
+    assert fire(solo, "2020-06-29").is_completed()
+    assert [fire(solo, day).name for day in ("2020-06-26", "2020-07-03")] == ["Skipped"] * 2
+    assert len(solo("versions").table) == len(hook.sent) == 2
+
+
+def test_prices_that_stay_away_are_held_until_they_come(solo, prices, fire, hook):
+    solo.light(HASTY).file(of_cl(prices, "2020-06-29"), "inbox/monday.csv")
+    assert fire(solo, "2020-06-30").is_failed()
+    rows = solo.table("margins").query("nearby == 1")[-2:]
+    assert rows["as_of"].tolist() == ["2020-06-29", "2020-06-30"]
+    assert rows["reason"].str.startswith("held").tolist() == [False, True]
+    assert rows["margin_long"].nunique() == 1
+    assert [message["event"] for message in hook.sent] == ["held", "failure"]
+    assert "for 2020-06-30 did not come in time" in hook.sent[0]["rows"][0]["why"]
+    assert fire(solo, "2020-06-30").is_failed() and len(solo("versions").table) == 2
+
+    hook.status = 500
+    done = solo.run(of_cl(shocked(prices, "2020-06-30", 9), "2020-06-30"))
+    assert not done.table["reason"].str.startswith("held").any()
+    assert "the webhook did not take the breach alert (status 500)" in done.err
+    assert SECRET not in done.err and not any(
+        SECRET.encode() in raw for raw in solo.store_files().values()
+    )
+
+
+def test_a_half_written_file_is_waited_for(solo, prices):
+    text = of_cl(prices, "2020-06-29").to_csv(index=False)
+    solo.file(text[: text.index("\n", 40) + 1], "inbox/monday.csv")
+    finish = threading.Timer(5, solo.file, [text, "inbox/monday.csv"])
+    finish.start()
+    schedule = ScheduleSettings(quiet_seconds=0.5, retry_seconds=0.1)
+    workspace, now = Workspace(solo.home), datetime.now(UTC)
+    assert await_prices(workspace, schedule, date(2020, 6, 29), now + timedelta(hours=1)) == set()
+    assert finish.finished.is_set()
+
+
+def test_a_file_that_is_still_growing_at_the_deadline_is_left_alone(solo, monkeypatch):
+    monkeypatch.setattr(time, "sleep", lambda _: solo.file("date,pro", "inbox/slow.csv"))
+    file, schedule = solo.file("date", "inbox/slow.csv"), ScheduleSettings(quiet_seconds=1)
+    assert await_prices(Workspace(solo.home), schedule, date(2020, 6, 29), datetime.now(UTC)) == {
+        file
+    }
+
+
+def test_the_business_date_is_the_exchanges():
+    schedule, due = ScheduleSettings(at="21:00"), datetime(2020, 6, 27, 1, tzinfo=UTC)
+    assert business_date(due, schedule) == date(2020, 6, 26)
+    assert (
+        deadline(due, schedule)
+        == deadline(due - timedelta(hours=9), schedule)
+        == due + timedelta(hours=2)
+    )
+
+
+def test_after_a_long_weekend_the_missed_run_is_the_last_open_days():
+    parent = SimpleNamespace(as_of="2020-06-30", products={"CL": None})
+    monday_noon = datetime(2020, 7, 6, 16, tzinfo=UTC)
+    assert missed_slot(Settings(), parent, monday_noon) == datetime(2020, 7, 2, 22, 30, tzinfo=UTC)
+    parent.as_of = "2020-07-02"
+    assert missed_slot(Settings(), parent, monday_noon) is None
+
+
+@given(
+    st.sampled_from(["America/New_York", "Africa/Cairo", "Asia/Amman"]), st.sampled_from([0, 1, 23])
+)
+def test_a_clock_change_neither_doubles_nor_drops_a_business_date(zone, hour):
+    """Cairo and Amman change their clocks around midnight on weekdays."""
+    settings = Settings(schedule={"at": f"{hour:02}:30", "timezone": zone})
+    parent, start = (
+        SimpleNamespace(as_of="2000-01-01", products={}),
+        datetime(2014, 1, 6, tzinfo=UTC),
+    )
+    slots = {missed_slot(settings, parent, start + timedelta(hours=12 * n)) for n in range(730)}
+    days = sorted(business_date(slot, settings.schedule) for slot in slots)
+    weekdays = (days[0] + timedelta(n) for n in range((days[-1] - days[0]).days + 1))
+    assert days == [day for day in weekdays if day.weekday() < 5]
+
+
+def test_a_remote_users_file_stays_inside_the_data_folders(desk, tmp_path):
+    inbox, shared = desk.file("x", "inbox/a.csv"), desk.file("x", "shared/b.csv")
+    (outside := tmp_path / "secret.csv").write_text("x")
+    (desk.home / "inbox" / "link.csv").symlink_to(outside)
+    desk.settings("")
+    workspace, folders = Workspace(desk.home), [shared.parent.relative_to(desk.home)]
+    found = [workspace.inside(folders, name) for name in ("a.csv", "b.csv", str(shared))]
+    assert found == [inbox, shared, shared]
+    for name in ("../marginflow.toml", str(outside), "link.csv", "", "a\0"):
+        with pytest.raises(UsageError, match="in the inbox or in serve"):
+            workspace.inside(folders, name)
