@@ -12,7 +12,7 @@ def fit_runner(compute: ComputeSettings) -> TaskRunner[Any]:
     workers = compute.workers or os.cpu_count()
     if compute.runner == "threads":
         return ThreadPoolTaskRunner(workers)
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     runner: TaskRunner[Any] = DaskTaskRunner(address=compute.dask_address)
     if compute.dask_address is None:

@@ -32,10 +32,10 @@ def _workspace() -> Workspace:
     return Workspace.named_in_environment()
 
 
-def _files(workspace: Workspace, names: list[str] | None) -> list[Path]:
+def _files(workspace: Workspace, names: list[str]) -> list[Path]:
     with reporting_failures(workspace):
         folders = load_settings(workspace.settings_file).serve.data_folders
-        return [workspace.inside(folders, name) for name in names or []]
+        return [workspace.inside(folders, name) for name in names]
 
 
 def _on_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
@@ -50,19 +50,19 @@ def scheduled() -> State[None] | None:
 
 
 @flow(name="manual-margins", persist_result=False, on_crashed=[_on_crash])
-def manual(as_of: date | None = None, files: list[str] | None = None) -> None:
+def manual(as_of: date | None = None, file: str = "") -> None:
     """Take in the inbox, and publish margins now.
 
     Args:
         as_of: The last close to use. Leave it empty for the last one in the prices.
-        files: More price files, by their names within a data folder.
+        file: One more price file, by its name within a data folder.
     """
     workspace = _workspace()
-    daily_margins.fn(workspace.home, _files(workspace, files), as_of)
+    daily_margins.fn(workspace.home, _files(workspace, [file] if file else []), as_of)
 
 
 @flow(name="backfill", persist_result=False, on_crashed=[_on_crash])
-def backfill(start: date, end: date, products: list[str] | None = None) -> None:
+def backfill(start: date, end: date, products: list[str] = []) -> None:  # noqa: B006
     """Compute or restate the margins of a period. Those after it stay as they were published.
 
     Args:

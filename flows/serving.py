@@ -27,7 +27,9 @@ async def _catch_up(workspace: Workspace, settings: Settings, deployment: UUID) 
     if slot := missed_slot(settings, workspace.store.latest(), datetime.now(UTC)):
         log.info("Catching up: the run of %s has not published", f"{slot:%Y-%m-%d %H:%M} UTC")
         async with get_client() as client:
-            await client.create_flow_run_from_deployment(deployment, state=Scheduled(slot))
+            await client.create_flow_run_from_deployment(
+                deployment, state=Scheduled(scheduled_time=slot)
+            )
 
 
 async def _serve(workspace: Workspace, settings: Settings, ready: str) -> None:

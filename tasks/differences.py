@@ -47,6 +47,8 @@ def _side_by_side(
         )
         for version, own, other in zip(versions, parts, parts[::-1], strict=True)
     )
+    # pandas can't merge two empty columns of Arrow text.
+    old, new = (rows.astype({"contract": object}) for rows in (old, new))
     rows = old.merge(
         new, on=[day, "contract"], how="outer", suffixes=("_old", ""), indicator="side"
     )

@@ -63,7 +63,9 @@ def run_again(home: Path, version: Manifest, compute: ComputeSettings) -> Run:
             f"The settings of version {version.version} no longer load: {error}"
         ) from error
     as_of, period = request["as_of"], request["backfill"]
-    backfill = period and Backfill(*map(date.fromisoformat, period[:2]), tuple(period[2]))
+    backfill = period and Backfill(
+        date.fromisoformat(period[0]), date.fromisoformat(period[1]), tuple(period[2])
+    )
     return Run(
         _Scratch(home, _Overlay(store.root)),
         settings,

@@ -51,8 +51,8 @@ class Step(Generic[P, R]):
     def submit_to(
         self, runner: TaskRunner[Any], *args: P.args, **kwargs: P.kwargs
     ) -> PrefectFuture[R]:
-        """To a runner other than the flow's own."""
-        parameters = get_call_parameters(self.task.fn, tuple(map(quote, args)), kwargs)
+        """To a runner other than the flow's own. Unquoted, as Dask makes a tuple of a quote."""
+        parameters = get_call_parameters(self.task.fn, args, kwargs)
         future: PrefectFuture[R] = runner.submit(self.task, parameters)
         return future
 

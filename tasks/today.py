@@ -11,7 +11,7 @@ def todays_margins(margins: pd.DataFrame) -> pd.DataFrame:
     today = latest_rows(margins)
     per_lot = [f"margin_{side}_per_lot" for side in SIDES]
     before = latest_rows(margins.drop(today.index)).set_index(["product", "contract"])[per_lot]
-    today = today.join(before, on=["product", "contract"], rsuffix="_before")
+    today = today.join(before.add_suffix("_before"), on=["product", "contract"])
     for side, column in zip(SIDES, per_lot, strict=True):
         today[f"change_{side}_per_lot"] = today[column] - today.pop(f"{column}_before")
     return today.reset_index(drop=True)

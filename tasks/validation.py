@@ -111,7 +111,12 @@ def validate_inputs(run: Run, inputs: Inputs) -> Market:
     stored, retired = _stored_ledger(run)
     ledger, prices, findings = check_prices(rows, stored, products)
     if ledger.empty and not (findings or inputs.findings or retired):
-        raise UsageError(f"There are no prices on or before {run.as_of}.")
+        chosen = (
+            f" of {', '.join(run.backfill.products)}"
+            if run.backfill and run.backfill.products
+            else ""
+        )
+        raise UsageError(f"There are no prices{chosen} on or before {run.as_of}.")
     for code in run.backfill.products if run.backfill and not (findings or inputs.findings) else ():
         if code not in set(ledger["product"]):
             raise UsageError(f"There are no prices of {code} on or before {run.as_of}.")

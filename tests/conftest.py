@@ -22,7 +22,7 @@ MARGINFLOW = Path(sys.executable).with_name("marginflow")
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
 
-# Prefect reads these when it is imported. No test may reach a server, hook or workspace of the user's.
+# Prefect reads these when it is imported. No test may reach a server or folder of the user's.
 PREFECT_HOME = Path(tempfile.mkdtemp(prefix="marginflow-tests-"))
 atexit.register(shutil.rmtree, PREFECT_HOME, ignore_errors=True)
 for name in [

@@ -69,7 +69,7 @@ def of_cl(prices, first, last=None):
     return prices[(prices["product"] == "CL") & prices["date"].between(first, last or first)]
 
 
-def wait_for(condition, what, seconds=240):
+def wait_for(condition, what, seconds=180):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"No {what} within {seconds} s"

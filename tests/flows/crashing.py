@@ -27,7 +27,7 @@ def die_before_renaming(folder, rename=os.replace):
 for home in map(Path, sys.argv[1:]):
     if os.fork() == 0:
         if hasattr(steps, home.name):
-            setattr(steps, home.name, step(home.name, lambda *_: die()))
+            setattr(steps, home.name, step(home.name, lambda *_, **__: die()))
         else:
             die_before_renaming(f"store/{home.name}/")
         os._exit(main(["run", "--home", str(home)]))

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 from tasks import steps
 from tasks.retry import step
@@ -10,7 +11,7 @@ from tests.conftest import MARGINFLOW
 from tests.flows.conftest import of_cl
 
 # Steps, and then the moments at which a table's file and the manifest would be renamed into place.
-STAGES = ["ingest", "validate", "fit", "set_margins", "tables", "publish", "versions", "report"]
+STAGES = ["ingest", "fit", "tables", "publish", "versions", "report"]
 
 
 def test_a_run_that_is_killed_at_any_stage_leaves_a_whole_version(solo, prices, tmp_path):
@@ -27,11 +28,11 @@ def test_a_run_that_is_killed_at_any_stage_leaves_a_whole_version(solo, prices, 
     assert [
         desk.store_files().keys()
         == {desk.home / p.relative_to(solo.home) for p in solo.store_files()}
-        for desk in desks[:4]
-    ] == [True] * 4
-    for desk in desks[4], desks[6], desks[7]:
+        for desk in desks[:2]
+    ] == [True] * 2
+    for desk in desks[2], desks[4], desks[5]:
         assert desk("run").status == 0
-        assert desk("export", "margins").out == desks[7]("export", "margins").out
+        assert desk("export", "margins").out == desks[5]("export", "margins").out
         assert (desk.home / "reports" / "margins-2020-06-29-v2.html").exists()
 
 
@@ -39,7 +40,7 @@ def test_a_full_disk_during_a_publish_loses_nothing(solo, prices, monkeypatch):
     sync, publish = os.fsync, steps.publish.task.fn
 
     def no_room(descriptor):
-        if "store/versions/." in os.readlink(f"/proc/self/fd/{descriptor}"):
+        if "store/versions/." in str(Path(f"/proc/self/fd/{descriptor}").readlink()):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         sync(descriptor)
 

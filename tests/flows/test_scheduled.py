@@ -68,7 +68,7 @@ def artifacts(state):
 
 
 def test_a_late_run_catches_up_to_its_own_day_and_tells_of_it(solo, prices, fire, hook):
-    solo.light(HASTY).file(
+    solo.light(f"{HASTY}\nmargin.policy = 'band'").file(
         of_cl(shocked(prices, "2020-06-29", -9), "2020-06-29", "2020-06-30"), "inbox/a.csv"
     )
     state = fire(solo, "2020-06-29")

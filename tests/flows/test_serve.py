@@ -123,8 +123,9 @@ def test_a_run_is_started_from_the_form(served, browser):
     page.route(lambda url: not url.startswith(served.url), lambda route: route.abort())
     page.set_default_timeout(120_000)
     page.goto(f"{served.url}/v2/deployments/deployment/{served.deployment('manual')['id']}/run")
-    FORM
-    assert served.finished("manual")["parameters"]["files"] == ["later.csv"]
+    page.get_by_role("tabpanel", name="Form").get_by_role("textbox").fill("later.csv")
+    page.get_by_role("button", name="Submit").click()
+    assert served.finished("manual")["parameters"]["file"] == "later.csv"
     assert served.desk("versions").table["as_of"].iloc[-1] == f"{last:%Y-%m-%d}"
 
 
