@@ -1,5 +1,6 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
+PACKAGES := .venv/.packages
 READY := .venv/.ready
 
 .PHONY: install demo test lint bench pin
@@ -12,7 +13,7 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
-lint: $(READY)
+lint: $(PACKAGES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -37,8 +38,11 @@ $(BIN)/uv:
 	@$(PYTHON) -m venv .venv
 	@$(BIN)/pip install --quiet --disable-pip-version-check uv==0.13.15
 
-$(READY): pyproject.toml requirements.txt | $(BIN)/uv
+$(PACKAGES): pyproject.toml requirements.txt | $(BIN)/uv
 	@echo "Installing the pinned packages; this takes a minute or two" >&2
 	@$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
+	@touch $@
+
+$(READY): $(PACKAGES)
 	@$(BIN)/python -m flows.prepare
 	@touch $@

@@ -2,10 +2,11 @@ import os
 import platform
 import sys
 
-from benchmarks import calibration, commands, garch, kernels, scale, stable
+from benchmarks import calibration, commands, daily, garch, kernels, scale, stable
 
 BENCHMARKS = {
     "commands": commands.measure,
+    "daily": daily.measure,
     "garch": garch.measure,
     "kernels": kernels.measure,
     "calibration": calibration.measure,

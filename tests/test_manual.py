@@ -59,6 +59,16 @@ def test_the_examples_of_settings_load(tmp_path):
     assert settings.all_products["C"].point_value == 50
 
 
+def test_the_work_pool_has_every_served_flow():
+    from flows import served
+
+    listed = yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]
+    assert [one["entrypoint"] for one in listed] == [
+        f"flows.served.{f.fn.__name__}" for f in served.FLOWS
+    ]
+    assert [f.name for f in served.FLOWS if f"`{f.name}`" not in page("operations.md")] == []
+
+
 def test_every_policy_and_its_settings_are_described():
     for name, policy in POLICIES.items():
         assert f"`{name}`" in page("margins.md")

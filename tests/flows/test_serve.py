@@ -125,6 +125,7 @@ def test_a_run_is_started_from_the_form(served, browser):
     page.goto(f"{served.url}/v2/deployments/deployment/{served.deployment('manual')['id']}/run")
     page.get_by_role("tabpanel", name="Form").get_by_role("textbox").fill("later.csv")
     page.get_by_role("button", name="Submit").click()
+    page.wait_for_url(lambda url: not url.endswith("/run"))
     assert served.finished("manual")["parameters"]["file"] == "later.csv"
     assert served.desk("versions").table["as_of"].iloc[-1] == f"{last:%Y-%m-%d}"
 
