@@ -1,5 +1,6 @@
 """Where the fits run: on threads, or on Dask."""
 
+import logging
 import os
 from typing import Any
 
@@ -14,8 +15,8 @@ def fit_runner(compute: ComputeSettings) -> TaskRunner[Any]:
         return ThreadPoolTaskRunner(workers)
     from prefect_dask.task_runners import DaskTaskRunner
 
-    runner: TaskRunner[Any] = DaskTaskRunner(address=compute.dask_address)
-    if compute.dask_address is None:
-        cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
-        runner = DaskTaskRunner(cluster_kwargs={**cluster, "dashboard_address": None})
-    return runner
+    logging.getLogger("distributed").setLevel(logging.WARNING)
+    if compute.dask_address:
+        return DaskTaskRunner(address=compute.dask_address)
+    cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
+    return DaskTaskRunner(cluster_kwargs={**cluster, "dashboard_address": None})

@@ -20,11 +20,18 @@ from tasks.workspace import Workspace
 # One may be waiting for prices while another is asked for. The store's lock makes them take turns.
 RUNS_AT_ONCE = 3
 POLL_SECONDS = 5
+STARTED = "first-served"
 
 
 async def _catch_up(workspace: Workspace, settings: Settings, deployment: UUID) -> None:
     """Prefect makes up no run that fell due while it was stopped."""
-    if slot := missed_slot(settings, workspace.store.latest(), datetime.now(UTC)):
+    mark, now = workspace.prefect_home / STARTED, datetime.now(UTC)
+    slot = missed_slot(settings, workspace.store.latest(), now)
+    # A run that fell due before the workspace was ever served was not missed.
+    missed = slot is not None and mark.exists() and mark.stat().st_mtime < slot.timestamp()
+    if not mark.exists():
+        mark.touch()
+    if slot and missed:
         log.info("Catching up: the run of %s has not published", f"{slot:%Y-%m-%d %H:%M} UTC")
         async with get_client() as client:
             await client.create_flow_run_from_deployment(

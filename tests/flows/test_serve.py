@@ -1,5 +1,6 @@
 """One real `marginflow serve`, used as an analyst and a service manager would."""
 
+import os
 import re
 import subprocess
 from contextlib import contextmanager
@@ -67,7 +68,7 @@ def serving(desk, environment, *options):
 
 @pytest.fixture(scope="module")
 def served(new_desk, user_environment):
-    """It starts with ten days' prices waiting in the inbox."""
+    """It was served long ago, and starts again with ten days' prices waiting in the inbox."""
     behind = SimpleNamespace(as_of="", products={"CL": None})
     day = business_date(missed_slot(Settings(), behind, datetime.now(UTC)), Settings().schedule)
     prices = market(start=str(day - timedelta(400)), end=str(day + timedelta(7)))
@@ -75,6 +76,7 @@ def served(new_desk, user_environment):
     desk.run(prices[old])
     desk.file(prices[~old & (prices["date"] <= str(day))], "inbox/missed.csv")
     desk.file(prices[prices["date"] > str(day)], "more/later.csv")
+    os.utime(desk.file("", ".prefect/first-served"), (0, 0))
     with serving(desk, user_environment) as served:
         served.day, served.prices = day, prices
         yield served
