@@ -86,4 +86,8 @@ def backfill_margins(
     """Compute or restate the margins of the closes from `start` to `end`."""
     workspace, period = Workspace.find(home), Backfill(start, end, tuple(products or ()))
     with reporting_failures(workspace), workspace.locked():
-        return carry_out(begin_backfill(workspace, files or [], period), files or [])
+        run = begin_backfill(workspace, files or [], period)
+        for code, state in run.parent.products.items() if run.parent else ():
+            if run.covers(code) and str(start) <= state.as_of <= str(end):
+                log.warning("warning: this sets the margins of %s that are in force anew.", code)
+        return carry_out(run, files or [])

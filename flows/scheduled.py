@@ -1,11 +1,12 @@
 """The run that nobody watches: it waits for its day's prices, and holds what stays away."""
 
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime, timedelta
 
 from flows.daily import carry_out
 from flows.failures import reporting_failures
 from tasks import steps
+from tasks.errors import DataError
 from tasks.run import begin_run
 from tasks.schedule import business_date, deadline, is_open
 from tasks.settings.file import load_settings
@@ -14,6 +15,12 @@ from tasks.workspace import Workspace
 
 
 def _overtaken(parent: Manifest | None, day: str) -> str | None:
+    # A day of grace, for an exchange in a time zone ahead.
+    if parent and parent.as_of > str(date.today() + timedelta(1)):
+        raise DataError(
+            f"Margins are published as of {parent.as_of}, which has not come yet, so no daily run"
+            " can publish. Send that day's rows again with empty prices, and start a manual run."
+        )
     if parent and parent.as_of > day:
         return f"A later run has published up to {parent.as_of}, with {day}."
     return None

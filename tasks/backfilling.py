@@ -5,11 +5,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from riskmodels.arrays import BoolArray
+from riskmodels.arrays import BoolArray, rows_with
 from riskmodels.margin.adjustments import Adjustments
 from riskmodels.margin.cover import Regime
 from riskmodels.margin.reasons import HELD
-from riskmodels.margin.table import days_due, extend_margins, last_close
+from riskmodels.margin.table import days_due, extend_margins
 from tasks.modelling import Series
 
 
@@ -23,18 +23,18 @@ def restate_margins(
 ) -> tuple[pd.DataFrame, BoolArray]:
     """The whole table, and the closes that were set.
 
-    The period goes on from the margin that was in force before it. Closes that no run has reached
-    yet go on from the last row there is.
+    The period goes on from the margin that was in force before it. No row after it changes, nor one
+    within it that can't be set again: of a hold that goes on, or of a close with no forecast now.
     """
     curve, closes = series.curve, published["as_of"]
-    priced = closes <= last_close(curve)
-    before = published[priced & (closes < pd.Timestamp(start))]
-    after = published[
-        np.where(priced, closes > pd.Timestamp(end), published["rule_reason"] == HELD)
-    ]
+    before = published[closes < pd.Timestamp(start)]
     due = days_due(curve, before) & (curve.dates <= np.datetime64(end))
+    due &= rows_with(series.changes.forecastable)
     table = extend_margins(curve, series.changes, regime, how, before) if due.any() else before
-    table = pd.concat([table[table["as_of"] <= pd.Timestamp(end)], after], ignore_index=True)
-    if (unreached := days_due(curve, table) & ~curve.padding).any():
-        table = extend_margins(curve, series.changes, regime, how, table)
-    return table, due | unreached
+    new = table[table["as_of"].isin(curve.dates[due])]
+    withdrawn = ~closes.isin(curve.dates) & (published["rule_reason"] != HELD)
+    replaced = closes.isin(curve.dates[due]) | (
+        withdrawn & closes.between(*map(pd.Timestamp, (start, end)))
+    )
+    table = pd.concat([published[~replaced], new])
+    return table.sort_values("as_of", kind="stable", ignore_index=True), due

@@ -105,4 +105,5 @@ def differences(store: Store, old: Manifest, new: Manifest) -> Iterator[Differen
         earlier = (rows["day"] <= min(states[0].as_of, states[1].as_of)) & (
             rows["day"] < states[1].as_of
         )
+        earlier |= (rows["side"] == "left_only") & (old.version < new.version)
         yield from _margins("restated margin", rows[earlier], code)

@@ -1,7 +1,7 @@
 """Tables as CSV."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -55,6 +55,20 @@ def product_code(manifest: Manifest, product: str, must_exist: bool = True) -> s
         known = ", ".join(manifest.products)
         raise UsageError(f"Version {manifest.version} has no product {product!r}, only {known}.")
     return codes.get(product.upper(), product)
+
+
+def as_published(store: Store, day: date) -> Manifest:
+    """The version that stood after the last close up to `day`, before any backfill changed it."""
+    found, backfilled = None, False
+    for manifest in store.manifests():
+        if manifest.as_of > day.isoformat():
+            since = date.fromisoformat(found.as_of) + timedelta(1) if found else None
+            has_close = any(map(len, select(store, manifest, "margins", None, since, day)))
+            return manifest if has_close or found is None else found
+        same_close = found is not None and found.as_of == manifest.as_of
+        backfilled = same_close and (backfilled or manifest.request["kind"] == "backfill")
+        found = found if backfilled else manifest
+    return found or store.manifest()
 
 
 def select(

@@ -66,7 +66,8 @@ def _breaches(store: Store, parent: Manifest | None, version: Manifest, code: st
     return plain_rows(rows[new & ~(rows["date"] < since)])
 
 
-def gather_news(store: Store, parent: Manifest | None, outcome: Outcome) -> News:
+def gather_news(store: Store, parent: Manifest | None, outcome: Outcome, holding: bool) -> News:
+    """With `holding`, a refused product counts as held though nothing was published."""
     version, findings = outcome.version, outcome.findings
     rows = [{**vars(found), "date": found.date and str(found.date)} for found in findings]
     if version is None:
@@ -87,7 +88,7 @@ def gather_news(store: Store, parent: Manifest | None, outcome: Outcome) -> News
             "why": next((str(f) for f in findings if f.critical and f.product in (code, None)), ""),
         }
         for code in version.products
-        if code in version.held or code in outcome.refused
+        if code in version.held or (code in outcome.refused and holding)
     ]
     changes = [row for code in moved for row in _changes(store, parent, version, code)]
     breaches = [row for code in moved for row in _breaches(store, parent, version, code)]

@@ -107,14 +107,17 @@ def _overrides_changed(run: Run, held: set[str]) -> bool:
         ]
         for settings in (run.parent.settings, run.settings.resolved())
     )
-    return before != now
+    # A backfill records new settings without putting them in force.
+    return before != now or bool(now and run.parent.request["kind"] == "backfill")
 
 
-def _passed_over(run: Run, found: Finding) -> bool:
-    """A backfill neither looks at other products nor lifts a hold."""
+def _passed_over(run: Run, found: Finding, staged: dict[str, Staged]) -> bool:
+    """A backfill looks neither at other products nor at why one is still held."""
     if not (run.backfill and run.parent and found.product):
         return False
-    return not run.covers(found.product) or (found.critical and found.product in run.parent.held)
+    own = staged.get(found.product)
+    held = own.state.held if own else found.product in run.parent.held
+    return not run.covers(found.product) or (found.critical and held)
 
 
 def _is_new(run: Run, code: str, staged: Staged) -> bool:
@@ -157,7 +160,9 @@ def publish_version(
     news = [
         found for found in findings if found.critical or (found.file, found.message) not in known
     ]
-    findings += [found for found in earlier if _passed_over(run, found) and found not in findings]
+    findings += [
+        found for found in earlier if _passed_over(run, found, staged) and found not in findings
+    ]
     holds_anew = parent is not None and (run.hold_late or _overrides_changed(run, held))
     products = _all_products(run, staged, held) if staged or holds_anew else {}
     if not any(_is_new(run, code, product) for code, product in products.items()):

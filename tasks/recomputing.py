@@ -55,7 +55,7 @@ def run_again(home: Path, version: Manifest, compute: ComputeSettings) -> Run:
             " For an audit, audit its file again."
         )
     try:
-        settings = Settings.model_validate(request["settings"]).model_copy(
+        settings = Settings.model_validate(request["settings"], context={"home": home}).model_copy(
             update={"compute": compute}
         )
     except ValidationError as error:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import platform
 from dataclasses import dataclass, replace
 from datetime import date
@@ -70,12 +71,15 @@ class Run:
 
     def request(self) -> dict[str, Any]:
         """What a manifest needs for the run to be repeated."""
-        period = self.backfill
+        period, settings = self.backfill, self.settings.given()
+        for model in settings.get("models", {}).values():
+            if "source" in model:
+                model["source"] = model["source"].removeprefix(f"{self.workspace.home}{os.sep}")
         return {
             "kind": "backfill" if period else "run",
             "as_of": self.as_of and str(self.as_of),
             "backfill": period and [str(period.start), str(period.end), list(period.products)],
-            "settings": self.settings.given(),
+            "settings": settings,
         }
 
     def published(self, table: str, code: str) -> pd.DataFrame | None:

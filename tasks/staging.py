@@ -10,7 +10,7 @@ from riskmodels.backtest.selection import Comparison
 from riskmodels.forecast.forecasts import Forecasts, forecast_table
 from riskmodels.margin.coverage import coverage_table
 from riskmodels.margin.reasons import HELD
-from riskmodels.margin.table import hold_margins
+from riskmodels.margin.table import hold_margins, last_close
 from riskmodels.series.curve import Curve, series_table
 from tasks.run import Run
 from tasks.store.manifest import Manifest, Part, ProductState
@@ -35,6 +35,17 @@ class Update:
 
 def _last_close(margins: pd.DataFrame) -> str:
     return f"{margins['as_of'].max():%Y-%m-%d}"
+
+
+def _fingerprint(run: Run, source: ProductPrices, curve: Curve) -> str:
+    """A backfill that leaves the last close alone must leave it to the next run, too."""
+    state = run.parent.products.get(source.code) if run.parent else None
+    if not (run.backfill and state) or state.fingerprint == source.fingerprint:
+        return source.fingerprint
+    last = max(state.as_of, str(last_close(curve)))
+    begins = str(run.backfill.start) <= last or state.as_of < last
+    reached = begins and last <= str(run.backfill.end)
+    return source.fingerprint if reached else f"behind-{source.fingerprint}"
 
 
 def stage_product(
@@ -63,7 +74,7 @@ def stage_product(
     state = ProductState(
         as_of=_last_close(margins),
         held=bool(margins["rule_reason"].iloc[-1] == HELD),
-        fingerprint=source.fingerprint,
+        fingerprint=_fingerprint(run, source, curve),
         name=product.name,
         unit=product.unit,
         currency=product.currency,

@@ -26,7 +26,8 @@ def _never_failing() -> Iterator[None]:
 
 
 def tell(run: Run, outcome: Outcome, report: Path | None) -> None:
-    news, version = gather_news(run.workspace.store, run.parent, outcome), outcome.version
+    news = gather_news(run.workspace.store, run.parent, outcome, holding=not run.backfill)
+    version = outcome.version
     if version:
         alert_news(run.workspace, version, news)
     with _never_failing():

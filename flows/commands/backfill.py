@@ -2,7 +2,6 @@ from argparse import Namespace
 
 from flows.commands.run import run_and_show
 from flows.server import prefect_server
-from tasks.progress import log
 from tasks.run import Backfill, begin_backfill
 from tasks.workspace import Workspace
 
@@ -10,14 +9,7 @@ from tasks.workspace import Workspace
 def main(options: Namespace) -> int:
     workspace, files = Workspace.find(options.home), [file.absolute() for file in options.files]
     period = Backfill(options.start, options.end, tuple(options.product))
-    parent = begin_backfill(workspace, files, period).parent
-    for code, state in parent.products.items() if parent else ():
-        chosen = not period.products or code.upper() in map(str.upper, period.products)
-        if chosen and str(period.start) <= state.as_of <= str(period.end):
-            log.warning(
-                "warning: the period includes %s, so %s's margins in force are set anew.",
-                *(state.as_of, code),
-            )
+    begin_backfill(workspace, files, period)
     with prefect_server(workspace, options.verbose) as get_ready:
         get_ready()
         from flows.daily import backfill_margins

@@ -2,7 +2,7 @@ import sys
 from argparse import Namespace
 
 from flows.terminal import warn_if_simulated
-from tasks.export import require_table, select, write_csv
+from tasks.export import as_published, require_table, select, write_csv
 from tasks.progress import log
 from tasks.store.schemas import date_column
 from tasks.workspace import Workspace
@@ -13,7 +13,7 @@ def main(options: Namespace) -> int:
     store = Workspace.find(options.home).store
     manifest, end = store.manifest(options.version), options.end
     if day := options.as_published:
-        manifest = store.as_published(day.isoformat())
+        manifest = as_published(store, day)
         log.info("From version %d, published %s.", manifest.version, manifest.published_at)
         end = min(day, end or day) if date_column(options.table) else end
     parts = select(store, manifest, options.table, options.product, options.start, end)

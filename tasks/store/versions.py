@@ -76,16 +76,6 @@ class Store:
     def latest(self) -> Manifest | None:
         return self.manifest() if self.versions() else None
 
-    def as_published(self, day: str) -> Manifest:
-        """The version that stood for the close of `day`, or else first had that close."""
-        found = None
-        for manifest in self.manifests():
-            if manifest.as_of > day:
-                return found if found and found.as_of == day else manifest
-            if found is None or found.as_of != manifest.as_of or not manifest.restated:
-                found = manifest
-        return found or self.manifest()
-
     def deciding_version(self, latest: Manifest, code: str, as_of: str) -> Manifest:
         """The one that set a close's margins, and so has the prices and settings behind them."""
         found = latest

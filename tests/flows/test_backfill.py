@@ -43,7 +43,24 @@ def test_the_same_backfill_adds_no_version_and_other_products_keep_their_prices_
 ):
     desk = restated.copy(tmp_path / "copy")
     assert "Nothing new" in desk("backfill", *MARCH, "--product", "CL").err
-    assert "BRN 2020-05 on 2020-03-10 is corrected" in desk("run").err
+    done = desk("run")
+    assert "BRN 2020-05 on 2020-03-10 is corrected" in done.err
+    # The new policy reaches the margins in force with this run, and not before.
+    assert set(done.table["reason"]) == {"set to 1.25 times VaR", "moved with the front"}
+    for day in ("2020-06-26", "2020-06-27"):
+        assert "From version 1," in desk("export", "margins", "--as-published", day).err
+
+
+def test_a_backfill_of_the_past_keeps_what_it_cannot_set_again_and_all_that_came_later(
+    solo, prices
+):
+    before = solo.table("margins")
+    solo.light("forecast.min_history_days = 303")
+    solo.file(of_cl(prices, "2020-06-26").assign(settle=None), "inbox/withdrawn.csv")
+    assert solo("backfill", *MARCH).status == 0
+    after = solo.table("margins")
+    changed = after["as_of"][(after != before).any(axis=1)]
+    assert changed.min() > "2020-03-10" and changed.max() <= "2020-03-31"
 
 
 def test_diff_names_the_causes_and_the_margins(restated, prices):

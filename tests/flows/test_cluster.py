@@ -85,6 +85,9 @@ def test_dask_gives_what_threads_give_though_a_worker_is_killed(
         cluster.settings(f"{MODELS}compute = {{runner = 'dask', dask_address = '{address}'}}")
         cluster.run(market())
         assert [worker.poll() is None for worker in workers.values()].count(True) == 1
+    moved = threads.copy(tmp_path / "restored")
+    (threads.home / "mine.py").unlink()
+    assert moved("verify", "--recompute").status == 0
     for name in ("forecasts", "fits", "margins"):
         pd.testing.assert_frame_equal(cluster.table(name), threads.table(name), check_exact=True)
 

@@ -111,6 +111,12 @@ def test_prices_that_stay_away_are_held_until_they_come(solo, prices, fire, hook
     )
 
 
+def test_a_close_in_the_future_is_a_failure_and_no_reason_to_skip(solo, fire, hook):
+    path = solo.home / "store/versions/000001.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"as_of": "2099-01-05"}))
+    assert fire(solo, "2020-06-29").is_failed() and "has not come yet" in hook.sent[0]["text"]
+
+
 def test_a_half_written_file_is_waited_for(solo, prices):
     text = of_cl(prices, "2020-06-29").to_csv(index=False)
     solo.file(text[: text.index("\n", 40) + 1], "inbox/monday.csv")
