@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from expectations.findings import SEVERITIES, Finding, findings_from, findings_table
+from tasks.holding import overrides_changed, to_hold, with_holds
 from tasks.ingest.inputs import Inputs, accepted
 from tasks.run import Run, code_hash, package_versions
-from tasks.staging import Staged, Update, as_published, stage_hold
+from tasks.staging import Staged, Update, as_published
 from tasks.store.manifest import Manifest
 from tasks.store.tables import read_table, write_table
 from tasks.validation import Market
@@ -25,16 +26,6 @@ class Outcome:
     @property
     def failed(self) -> bool:
         return any(found.critical for found in self.findings)
-
-
-def _all_products(run: Run, staged: dict[str, Staged], held: set[str]) -> dict[str, Staged]:
-    parent = run.parent
-    rest = {code: as_published(parent, code) for code in parent.products} if parent else {}
-    products = rest | staged
-    as_of = max(product.state.as_of for product in products.values())
-    as_of = max(as_of, str(run.as_of)) if run.hold_late else as_of
-    holds = {code: stage_hold(run, code, products[code], as_of) for code in held & products.keys()}
-    return dict(sorted((products | holds).items()))
 
 
 def _restated(run: Run, products: dict[str, Staged]) -> list[str]:
@@ -95,22 +86,6 @@ def _still_stands(found: Finding, staged: dict[str, Staged], still_held: set[str
     return found.check.startswith(("model-", "margin-")) and found.product not in staged
 
 
-def _overrides_changed(run: Run, held: set[str]) -> bool:
-    """A product whose prices are refused is just where a margin may have to be set by hand."""
-    if run.parent is None:
-        return False
-    before, now = (
-        [
-            one
-            for one in settings["margin"]["overrides"]
-            if one["product"] in held & run.parent.products.keys()
-        ]
-        for settings in (run.parent.settings, run.settings.resolved())
-    )
-    # A backfill records new settings without putting them in force.
-    return before != now or bool(now and run.parent.request["kind"] == "backfill")
-
-
 def _passed_over(run: Run, found: Finding, staged: dict[str, Staged]) -> bool:
     """A backfill looks neither at other products nor at why one is still held."""
     if not (run.backfill and run.parent and found.product):
@@ -129,21 +104,6 @@ def _is_new(run: Run, code: str, staged: Staged) -> bool:
     return (published.state, old) != (staged.state, new)
 
 
-def _to_hold(
-    run: Run, staged: dict[str, Staged], refused: set[str], findings: list[Finding]
-) -> set[str]:
-    """A backfill that fails leaves the margins in force as they are."""
-    if run.backfill:
-        return set()
-    still = {
-        c
-        for c in (run.parent.held if run.parent else [])
-        if c not in staged or staged[c].state.held
-    }
-    overdue = {found.product for found in findings if found.check == "overdue" and found.product}
-    return (refused | still | overdue) & run.settings.all_products.keys()
-
-
 def publish_version(
     run: Run, inputs: Inputs, market: Market, updates: list[Update], flow_run: str | None
 ) -> Outcome:
@@ -152,7 +112,7 @@ def publish_version(
     findings = market.findings + [found for update in updates for found in update.findings]
     staged = {update.code: update.staged for update in updates if update.staged}
     refused = (market.refused | {update.code for update in updates}) - staged.keys()
-    held = _to_hold(run, staged, refused, findings)
+    held = to_hold(run, staged, refused, findings)
     earlier = findings_from(read_table(store, parent, "checks")) if parent else []
     known = {(found.file, found.message) for found in earlier}
     findings += [found for found in earlier if _still_stands(found, staged, held - refused)]
@@ -163,8 +123,8 @@ def publish_version(
     findings += [
         found for found in earlier if _passed_over(run, found, staged) and found not in findings
     ]
-    holds_anew = parent is not None and (run.hold_late or _overrides_changed(run, held))
-    products = _all_products(run, staged, held) if staged or holds_anew else {}
+    holds_anew = parent is not None and (run.hold_late or overrides_changed(run, held))
+    products = with_holds(run, staged, held) if staged or holds_anew else {}
     if not any(_is_new(run, code, product) for code, product in products.items()):
         return Outcome(parent, False, news, sorted(refused))
 

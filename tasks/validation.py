@@ -99,27 +99,23 @@ def _differs(run: Run, product: ProductPrices) -> bool:
     return state.held and _last_close(product.prices).isoformat() >= state.as_of
 
 
+def _require_prices(run: Run, ledger: pd.DataFrame) -> None:
+    for code in run.backfill.products if run.backfill else ():
+        if code not in set(ledger["product"]):
+            raise UsageError(f"There are no prices of {code} on or before {run.as_of}.")
+    if ledger.empty:
+        raise UsageError(f"There are no prices on or before {run.as_of}.")
+
+
 def validate_inputs(run: Run, inputs: Inputs) -> Market:
     products = run.settings.all_products
     rows = pd.concat(inputs.rows, ignore_index=True) if inputs.rows else None
-    if rows is not None:
-        rows = rows[
-            rows["product"].isin(
-                [code for code in set(rows["product"]) if not code or run.covers(code)]
-            )
-        ]
+    if rows is not None and run.backfill and run.backfill.products:
+        rows = rows[rows["product"].isin(["", *run.backfill.products])]
     stored, retired = _stored_ledger(run)
     ledger, prices, findings = check_prices(rows, stored, products)
-    if ledger.empty and not (findings or inputs.findings or retired):
-        chosen = (
-            f" of {', '.join(run.backfill.products)}"
-            if run.backfill and run.backfill.products
-            else ""
-        )
-        raise UsageError(f"There are no prices{chosen} on or before {run.as_of}.")
-    for code in run.backfill.products if run.backfill and not (findings or inputs.findings) else ():
-        if code not in set(ledger["product"]):
-            raise UsageError(f"There are no prices of {code} on or before {run.as_of}.")
+    if not (findings or inputs.findings or retired):
+        _require_prices(run, ledger)
     refused = _refused(findings, rows)
     ledgers, passed = _by_product(ledger, refused), _by_product(prices, refused)
     findings += _unpriced(ledgers, passed) + _check_curves(run.settings, passed, whole=True)

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tasks.errors import UsageError
+from tasks.progress import log
 from tasks.schedule import await_prices, business_date, deadline, missed_slot
 from tasks.settings.operations import ScheduleSettings
 from tasks.settings.schema import Settings
@@ -51,6 +52,7 @@ def fire(monkeypatch):
         from flows import served
 
         due = datetime.fromisoformat(f"{day}T18:30-04:00")
+        monkeypatch.setattr(log, "handlers", [])
         monkeypatch.setenv("MARGINFLOW_HOME", str(desk.home))
         monkeypatch.setattr(served, "flow_run", SimpleNamespace(scheduled_start_time=due))
         return served.scheduled(return_state=True)
