@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from tasks.store.manifest import Manifest
-from tasks.store.tables import read_table
+from tasks.store.tables import read_table, recent_files
 from tasks.store.versions import Store
 
 _AMOUNTS = ("margin_long_per_lot", "margin_short_per_lot")
@@ -77,8 +77,7 @@ def _margins(what: str, rows: pd.DataFrame, code: str) -> Iterator[Difference]:
 
 
 def _in_force(store: Store, manifest: Manifest, code: str) -> pd.DataFrame:
-    parts = [part for part in manifest.tables["margins"] if part.product == code]
-    rows = read_table(store, replace(manifest, tables={"margins": parts[-1:]}), "margins")
+    rows = read_table(store, recent_files(manifest, code, 1), "margins")
     return rows[rows["as_of"] == rows["as_of"].max()]
 
 

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +17,7 @@ from riskmodels.forecast.models import MODELS
 from riskmodels.margin.adjustments import Adjustments
 from riskmodels.margin.cover import Cover, Regime, cover_levels
 from riskmodels.margin.policies import Cautious
+from riskmodels.margin.stability import stability
 from riskmodels.margin.table import extend_margins, standing_rows
 from riskmodels.series.curve import build_curve
 from riskmodels.series.history import build_history
@@ -67,6 +69,15 @@ def margins_of(
     regime = Regime.of("name", policy, cover, curve.product.code, history, equal_sides=equal)
     standing = standing_rows(curve, published)
     return curve, extend_margins(curve, history, regime, how or Adjustments(), standing)
+
+
+def brent_stability(prices, policy, dated_by):
+    """MS, MT and MD as in the thesis's table 5.1."""
+    left_out = [date(2011, 5, 5), date(2012, 6, 29)]
+    _, margins = margins_of(prices, policy, excluded_dates=left_out)
+    rows = margins.query(f"'2009-01-28' <= {dated_by} <= '2013-12-30' and nearby % 2 == 1")
+    wide = rows.pivot(index="as_of", columns="nearby")
+    return stability(wide["margin_long"].to_numpy(), wide["var_long"].to_numpy())
 
 
 def garch_moves(days, seed=0, omega=0.05, alpha=0.05, gamma=0.06, beta=0.87, degrees=7, phi=0.0):

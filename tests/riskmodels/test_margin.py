@@ -1,5 +1,3 @@
-from datetime import date
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ from riskmodels.margin.coverage import coverage_table
 from riskmodels.margin.policies import POLICIES, Band, Buffer
 from riskmodels.margin.stability import stability
 from riskmodels.margin.table import hold_margins
-from tests.markets import margins_of, market, shocked
+from tests.markets import brent_stability, margins_of, market, shocked
 
 
 def test_stability_criteria_by_hand():
@@ -21,11 +19,7 @@ def test_stability_criteria_by_hand():
     ("policy", "measured"), [(Buffer(), (0.138, 1, 0)), (Band(), (0.690, 12.46, 0.201))]
 )
 def test_brent_margins_are_within_5_percent_of_an_independent_calculation(sample, policy, measured):
-    left_out = [date(2011, 5, 5), date(2012, 6, 29)]
-    _, margins = margins_of(sample[0]["BRN"], policy, excluded_dates=left_out)
-    rows = margins.query("'2009-01-28' <= as_of <= '2013-12-30' and nearby % 2 == 1")
-    wide = rows.pivot(index="as_of", columns="nearby")
-    scores = stability(wide["margin_long"].to_numpy(), wide["var_long"].to_numpy())
+    scores = brent_stability(sample[0]["BRN"], policy, "as_of")
     assert scores == pytest.approx(measured, rel=0.05)
 
 

@@ -1,5 +1,3 @@
-from datetime import date
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,8 +31,7 @@ from riskmodels.margin.policies import (
     Exposure,
     Stable,
 )
-from riskmodels.margin.stability import stability
-from tests.markets import margins_of, market, shocked
+from tests.markets import brent_stability, margins_of, market, shocked
 
 FIXED = Cautious("fixed", 1.92, 0.11)
 
@@ -176,11 +173,7 @@ def test_the_frontier_is_the_points_that_no_other_beats():
     [(CalibratedBand(), (1.345, 61.6, 0.731)), (Cautious("archimedean"), (0.486, 39.6, 0.903))],
 )
 def test_goal_programming_on_brent_is_within_15_percent_of_the_thesis(sample, policy, thesis):
-    left_out = [date(2011, 5, 5), date(2012, 6, 29)]
-    _, margins = margins_of(sample[0]["BRN"], policy, excluded_dates=left_out)
-    rows = margins.query("'2009-01-28' <= effective <= '2013-12-30' and nearby % 2 == 1")
-    wide = rows.pivot(index="as_of", columns="nearby")
-    scores = stability(wide["margin_long"].to_numpy(), wide["var_long"].to_numpy())
+    scores = brent_stability(sample[0]["BRN"], policy, "effective")
     assert scores == pytest.approx(thesis, rel=0.15)
 
 
