@@ -2,7 +2,7 @@ import os
 import platform
 import sys
 
-from benchmarks import calibration, commands, daily, garch, kernels, scale, stable
+from benchmarks import calibration, commands, daily, garch, kernels, products, scale, stable
 
 BENCHMARKS = {
     "commands": commands.measure,
@@ -12,6 +12,7 @@ BENCHMARKS = {
     "calibration": calibration.measure,
     "stable": stable.measure,
     "scale": scale.measure,
+    "products": products.measure,
 }
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

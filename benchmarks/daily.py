@@ -1,32 +1,85 @@
-"""One new day for the sample, against a server that is running."""
+"""New days and a year's backfill for the sample, against a server that is running."""
 
+import io
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks.measuring import Figure, run_process
+import numpy as np
+import pandas as pd
+
+from benchmarks.measuring import Figure, best_seconds, run_process
 from flows.server import embedded_server
+from riskmodels.forecast.forecasts import forecast_curve
+from tasks.modelling import build_series
 from tasks.sample import sample_csv, sample_wheel
+from tasks.settings.schema import Settings
+from tasks.store.tables import read_table
+from tasks.store.versions import sha256
+from tasks.workspace import Workspace
+
+YEAR, REPEATS, VERSIONS = 252, 3, 250
 
 
-def _megabytes(folder: Path) -> float:
+def megabytes(folder: Path) -> float:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
 
 
+def _fit_seconds(workspace: Workspace, start: str) -> float:
+    settings, store, seconds = Settings(), workspace.store, 0.0
+    for code in store.manifest().products:
+        series = build_series(settings, code, read_table(store, store.manifest(), "prices", code))
+        year = series.history.only(series.curve.dates >= np.datetime64(start))
+        work = (series.curve, year, settings.needed_models, settings.levels)
+        seconds += best_seconds(partial(forecast_curve, *work))
+    return seconds
+
+
+def _age(workspace: Workspace, days: list[pd.DataFrame]) -> None:
+    """Leave what so many daily runs would: a manifest, a stored input and an inbox file each."""
+    store = workspace.store
+    for n, day in enumerate(days):
+        last, raw = store.manifest(), day.to_csv(index=False).encode()
+        (workspace.inbox / f"old-{n}.csv").write_bytes(raw)
+        store.put("raw", raw)
+        number = last.version + 1
+        record = replace(last.inputs[-1], path=f"inbox/old-{n}.csv", sha256=sha256(raw))
+        inputs = [*last.inputs, replace(record, version=number)]
+        store.publish(replace(last, version=number, parent=last.version, inputs=inputs))
+
+
 def measure() -> Iterator[Figure]:
-    header, *rows = sample_csv(sample_wheel()).decode().splitlines(keepends=True)
-    last = max(row[:10] for row in rows)
-    with tempfile.TemporaryDirectory() as folder:
-        home, history, day = (Path(folder, name) for name in ("home", "history.csv", "day.csv"))
-        history.write_text(header + "".join(row for row in rows if not row.startswith(last)))
-        day.write_text(header + "".join(row for row in rows if row.startswith(last)))
-        with embedded_server(Path(folder)) as variables, patch.dict(os.environ, variables):
-            run = (sys.executable, "-m", "flows", "run", "--home", home)
-            run_process(*run, history)
-            before = _megabytes(home / "store")
-            seconds, _ = run_process(*run, day)
-        yield Figure("One new day for the sample", seconds, "s", at_most=15)
-        yield Figure("What it adds to the store", _megabytes(home / "store") - before, "MB", 2)
+    prices = pd.read_csv(io.BytesIO(sample_csv(sample_wheel())), dtype=str)
+    days = [day for _, day in prices.groupby("date")]
+    year, new = days[-YEAR - 2 * REPEATS : -2 * REPEATS], days[-2 * REPEATS :]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        embedded_server(Path(folder)) as variables,
+        patch.dict(os.environ, variables),
+    ):
+        workspace = Workspace(Path(folder, "home"))
+        workspace.inbox.mkdir(parents=True)
+
+        def seconds(days: list[pd.DataFrame], *command: str) -> float:
+            pd.concat(days).to_csv(workspace.inbox / f"{days[0]['date'].iloc[0]}.csv", index=False)
+            return run_process(sys.executable, "-m", "flows", *command, "--home", workspace.home)[0]
+
+        seconds(days[: -len(year) - len(new)], "run")
+        start, end = (day["date"].iloc[0] for day in (year[0], year[-1]))
+        backfill = seconds(year, "backfill", "--start", start, "--end", end)
+        before = megabytes(workspace.store.root)
+        young = min(seconds([day], "run") for day in new[:REPEATS])
+        added = (megabytes(workspace.store.root) - before) / REPEATS
+        _age(workspace, year[-VERSIONS:])
+        old = min(seconds([day], "run") for day in new[REPEATS:])
+        fits = _fit_seconds(workspace, start)
+    yield Figure("One new day for the sample", young, "s", at_most=15)
+    yield Figure("What it adds to the store", added, "MB", at_most=2)
+    yield Figure(f"The same after {VERSIONS} more versions", old / young, "times", at_most=1.1)
+    yield Figure("A year's model fits alone", fits, "s")
+    yield Figure("A year's backfill", backfill, "s", at_most=round(2 * young + fits, 1))

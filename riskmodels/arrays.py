@@ -1,5 +1,7 @@
 """Names for the array types. A two-dimensional array has one row a day."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,17 @@ TextArray = NDArray[np.object_]
 def rows_with(mask: BoolArray) -> BoolArray:
     """The days on which `mask` holds for any nearby."""
     return np.asarray(mask.any(axis=1))
+
+
+def rows_in_common(one: NDArray[Any], other: NDArray[Any]) -> int:
+    """How many of the first rows are the same in both. NaN equals NaN."""
+    if one.shape[1:] != other.shape[1:]:
+        return 0
+    count = min(len(one), len(other))
+    one, other = one[:count], other[:count]
+    differ = (one != other) & ((one == one) | (other == other))
+    rows = np.flatnonzero(differ.any(axis=tuple(range(1, one.ndim))))
+    return int(rows[0]) if len(rows) else count
 
 
 def latest_true(mask: BoolArray) -> IntArray:

@@ -71,7 +71,7 @@ def _replay(
     models = {name: model for name, model in settings.needed_models.items() if name in names}
     levels, more = cover_levels(settings.margin_level), ((0, 0), (0, depth - series.curve.depth))
     forecasts = forecast_curve(series.curve, series.history, models, levels)
-    regimes = plan_policies(settings, policies, series, forecasts, champions)
+    regimes = plan_policies(settings, policies, series, forecasts, champions, {})
     ours, var = (
         {side: np.pad(amounts[side], more, constant_values=np.nan) for side in SIDES}
         for amounts in (regimes[policies[0]].replay(), regimes[REFERENCE_POLICY].cover.var)

@@ -7,6 +7,8 @@ from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
+
 from expectations.findings import Finding
 from tasks.errors import DataError
 from tasks.run import Run
@@ -18,8 +20,9 @@ from tasks.workspace import Workspace
 
 
 def _path(run: Run, product: ProductPrices) -> Path:
-    places = product.ledger[["file", "line"]].to_csv(index=False)
-    work = [product.fingerprint, places, run.parent and run.parent.to_json(), repr(run.backfill)]
+    places = pd.util.hash_pandas_object(product.ledger.fetch()[["file", "line"]], index=False)
+    parent = run.parent and [run.parent.version, run.parent.published_at, run.parent.flow_run]
+    work = [product.fingerprint, sha256(places.to_numpy().tobytes()), parent, repr(run.backfill)]
     return run.workspace.checkpoints / f"{sha256(json.dumps(work).encode())}.json"
 
 

@@ -1,6 +1,6 @@
 """One product's margins under the run's settings, and the checks that its outputs must pass."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,12 +18,15 @@ from riskmodels.arrays import BoolArray
 from riskmodels.contracts.listing import as_days
 from riskmodels.forecast.forecasts import Forecasts, forecast_curve
 from riskmodels.margin.cover import Cover, Regime, cover_levels
-from riskmodels.margin.policies import POLICIES
+from riskmodels.margin.policies import POLICIES, Plan
 from riskmodels.margin.table import days_due, extend_margins, standing_rows
 from tasks.backfilling import restate_margins
 from tasks.modelling import Series
 from tasks.run import Run
 from tasks.settings.schema import CHAMPION, Settings
+
+Plans = Mapping[str, Mapping[str, Plan]]
+"""By the policy with its settings, and by side."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ def plan_policies(
     series: Series,
     forecasts: Forecasts,
     champions: pd.DataFrame,
+    earlier: Plans,
 ) -> dict[str, Regime]:
     how, models = settings.margining, {name: settings.model_of(name) for name in policies}
     covers = {m: _cover(settings, m, series, forecasts, champions) for m in set(models.values())}
@@ -72,14 +76,25 @@ def plan_policies(
             series.changes,
             equal_sides=how.sides == "equal",
             whole_curve=how.whole_curve,
+            earlier=earlier.get(repr(how.rules(name)), {}),
         )
         for name, model in models.items()
     }
 
 
-def set_margins(run: Run, series: Series, forecasts: Forecasts, champions: pd.DataFrame) -> Margins:
+def calibrated_plans(settings: Settings, margins: Margins) -> Plans:
+    return {
+        repr(settings.margining.rules(name)): regime.plans
+        for name, regime in margins.regimes.items()
+        if regime.plans["long"].calibration is not None
+    }
+
+
+def set_margins(
+    run: Run, series: Series, forecasts: Forecasts, champions: pd.DataFrame, earlier: Plans
+) -> Margins:
     curve, how, code = series.curve, run.settings.margining, series.curve.product.code
-    regimes = plan_policies(run.settings, POLICIES, series, forecasts, champions)
+    regimes = plan_policies(run.settings, POLICIES, series, forecasts, champions, earlier)
     regime, adjustments, published = (
         regimes[how.policy],
         how.adjustments(code),

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from riskmodels.arrays import FloatArray
 from riskmodels.backtest.record import Record
 from riskmodels.backtest.selection import Comparison, compare
 from riskmodels.backtest.table import backtest_table, score_table
-from riskmodels.forecast.fitting import Fit, Level, NearbyForecasts, plan_fits, run_fit
+from riskmodels.forecast.fitting import Fit, Level, NearbyForecasts, Resumption, plan_fits, run_fit
 from riskmodels.forecast.forecasts import Forecasts
+from riskmodels.forecast.resuming import Footing
 from riskmodels.margin.policies import POLICIES
 from riskmodels.series.curve import Curve, build_curve
 from riskmodels.series.history import History, build_history
@@ -27,6 +27,11 @@ class Series:
     history: History
     """On the basis that the settings choose."""
     outcomes: dict[int, Outcomes]
+
+    @property
+    def footing(self) -> Footing:
+        pnl = {days: outcome.pnl for days, outcome in self.outcomes.items()}
+        return Footing(self.curve.dates, self.history, pnl)
 
 
 def curve_and_history(settings: Settings, code: str, prices: pd.DataFrame) -> tuple[Curve, History]:
@@ -58,30 +63,30 @@ class FitJob:
     """All that a fit needs, so that it can run on a machine with no workspace."""
 
     code: str
-    history: History
-    outcomes: dict[int, FloatArray]
+    footing: Footing
     fit: Fit
     levels: list[Level]
+    resumption: Resumption
 
 
-def fit_jobs(settings: Settings, series: Series) -> list[FitJob]:
+def fit_jobs(settings: Settings, series: Series, resumption: Resumption) -> list[FitJob]:
     followed = {settings.model_of(policy) for policy in POLICIES}
-    outcomes = {days: outcome.pnl for days, outcome in series.outcomes.items()}
     return [
         FitJob(
             series.curve.product.code,
-            series.history,
-            outcomes,
+            series.footing,
             fit,
             settings.needed_levels if followed & {CHAMPION, *fit.models} else settings.levels,
+            resumption.of(fit),
         )
         for fit in plan_fits(series.history, settings.needed_models)
     ]
 
 
 def fit_models(job: FitJob) -> list[NearbyForecasts]:
+    _, history, outcomes = job.footing
     try:
-        return run_fit(job.history, job.fit, job.levels, job.outcomes)
+        return run_fit(history, job.fit, job.levels, outcomes, job.resumption)
     except OSError:
         raise
     except Exception as error:
@@ -99,10 +104,11 @@ def _record(series: Series, forecasts: Forecasts, level: Level) -> Record:
 
 
 def backtest(series: Series, forecasts: Forecasts) -> dict[str, pd.DataFrame]:
-    records = [_record(series, forecasts, level) for level in forecasts.levels]
+    records = (_record(series, forecasts, level) for level in forecasts.levels)
+    tests, scores = zip(*((backtest_table(r), score_table(r)) for r in records), strict=True)
     return {
-        "backtests": pd.concat(map(backtest_table, records), ignore_index=True),
-        "scores": pd.concat(map(score_table, records), ignore_index=True),
+        "backtests": pd.concat(tests, ignore_index=True),
+        "scores": pd.concat(scores, ignore_index=True),
     }
 
 

@@ -72,6 +72,7 @@ def run_again(home: Path, version: Manifest, compute: ComputeSettings) -> Run:
         store.manifest(version.parent) if version.parent else None,
         as_of and date.fromisoformat(as_of),
         backfill,
+        afresh=True,
     )
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import BoolArray, rows_with
-from riskmodels.audit.chances import chance_rows, in_order, outlooks, with_open_interest
+from riskmodels.audit.chances import with_open_interest
+from riskmodels.audit.monitor import Monitor, monitor_margins
 from riskmodels.margin.calibration import BAND, CAUTIOUS, frontier
 from riskmodels.margin.comparison import Track, Yardstick, compare_tracks, last_year
 from riskmodels.margin.sensitivity import sensitivity_table
@@ -86,13 +87,16 @@ def compare_policies(
 
 
 def monitor(
-    settings: Settings, series: Series, margins: Margins, prices: pd.DataFrame
-) -> pd.DataFrame:
+    settings: Settings,
+    series: Series,
+    margins: Margins,
+    prices: pd.DataFrame,
+    earlier: Monitor | None,
+) -> Monitor:
     """Whole calendar years, so that most days' runs leave the earlier rows as they were."""
     years = margins.table["as_of"].dt.year
     rows = with_open_interest(margins.table[years >= years.max() - settings.monitor.years], prices)
-    found = outlooks(series.curve, series.changes, rows)
-    return in_order([chance_rows(one, series.curve.product.point_value) for one in found])
+    return monitor_margins(series.curve, series.changes, rows, earlier)
 
 
 def sensitivity(run: Run, series: Series, margins: Margins) -> pd.DataFrame:

@@ -65,6 +65,8 @@ class Run:
     """Whether a product with no prices for `as_of` is held, and not just left behind."""
     unfinished: frozenset[Path] = frozenset()
     """Files in the inbox that are still being written."""
+    afresh: bool = False
+    """Whether to leave earlier runs' groundwork alone, and compute every day."""
 
     def covers(self, code: str) -> bool:
         return not (self.backfill and self.backfill.products) or code in self.backfill.products

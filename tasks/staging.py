@@ -59,8 +59,8 @@ def stage_product(
     """Write `tables`, which include `margins`, and the tables that follow from the rest."""
     product, margins = curve.product, tables["margins"]
     tables = {
-        "ledger": source.ledger,
-        "prices": source.prices,
+        "ledger": source.ledger.fetch(),
+        "prices": source.prices.fetch(),
         "series": series_table(curve),
         "forecasts": forecast_table(curve, forecasts),
         "fits": forecasts.fits,
@@ -81,9 +81,10 @@ def stage_product(
         lot_size=product.lot_size,
         price_scale=product.price_scale,
     )
-    store = run.workspace.store
+    store, code, parent = run.workspace.store, product.code, run.parent
+    old = as_published(parent, code).tables if parent and code in parent.products else {}
     return Staged(
-        state, {n: write_table(store, n, rows, product.code) for n, rows in tables.items()}
+        state, {n: write_table(store, n, rows, code, old.get(n, ())) for n, rows in tables.items()}
     )
 
 

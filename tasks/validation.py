@@ -1,5 +1,7 @@
 """Decide which products' prices are fit for a margin, and which of those have anything new."""
 
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -13,15 +15,21 @@ from tasks.errors import UsageError
 from tasks.ingest.inputs import Inputs
 from tasks.ingest.rows import read_rows
 from tasks.modelling import curve_and_history
+from tasks.parking import Parked
 from tasks.run import Run
 from tasks.settings.schema import Settings
+
+# Checking takes about a kilobyte a row, and a fixed second for each batch.
+BATCH_ROWS = 500_000
 
 
 @dataclass(frozen=True)
 class ProductPrices:
     code: str
-    ledger: pd.DataFrame
-    prices: pd.DataFrame
+    ledger: Parked
+    prices: Parked
+    last_day: pd.DataFrame
+    """The prices of the last close."""
     fingerprint: str
 
 
@@ -33,12 +41,8 @@ class Market:
     findings: list[Finding]
 
 
-def _refused(findings: list[Finding], rows: pd.DataFrame | None) -> set[str]:
-    """A row that names no product could belong to any product in its file."""
-    refused = {found.product for found in findings if found.critical and found.product}
-    if rows is not None:
-        refused |= set(rows["product"][rows["source"].isin(rows["source"][rows["product"] == ""])])
-    return refused
+def _refused(findings: list[Finding]) -> set[str]:
+    return {found.product for found in findings if found.critical and found.product}
 
 
 def _last_close(prices: pd.DataFrame) -> date:
@@ -80,61 +84,100 @@ def _unpriced(ledgers: dict[str, pd.DataFrame], prices: dict[str, pd.DataFrame])
     ]
 
 
-def _stored_ledger(run: Run) -> tuple[pd.DataFrame | None, list[Finding]]:
-    """Of the published products that the settings still define, and a finding for each other."""
-    ledgers, findings = [], []
-    for code in filter(run.covers, run.parent.products if run.parent else ()):
-        if code in run.settings.all_products:
-            ledgers.append(run.published("ledger", code))
-        else:
-            message = f"{code} is no longer defined in the settings. Its tables stay as they were."
-            findings.append(Finding("warning", "retired", "kept", code, None, None, None, message))
-    return (pd.concat(ledgers) if ledgers else None), findings
+def _stored_rows(run: Run) -> tuple[dict[str, int], list[Finding]]:
+    """Of each published product that the settings still define, and a finding for each other."""
+    counts, findings = Counter[str](), []
+    for part in run.parent.tables["ledger"] if run.parent else ():
+        if part.product and run.covers(part.product):
+            counts[part.product] += part.rows
+    for code in sorted(counts.keys() - run.settings.all_products.keys()):
+        message = f"{code} is no longer defined in the settings. Its tables stay as they were."
+        findings.append(Finding("warning", "retired", "kept", code, None, None, None, message))
+        del counts[code]
+    return counts, findings
+
+
+def _batches(sizes: Mapping[str, int]) -> Iterator[list[str]]:
+    batch: list[str] = []
+    for code in sorted(sizes):
+        if batch and sum(sizes[one] for one in (*batch, code)) > BATCH_ROWS:
+            yield batch
+            batch = []
+        batch.append(code)
+    if batch:
+        yield batch
 
 
 def _differs(run: Run, product: ProductPrices) -> bool:
     state = run.parent.products.get(product.code) if run.parent else None
     if run.backfill or state is None or state.fingerprint != product.fingerprint:
         return True
-    return state.held and _last_close(product.prices).isoformat() >= state.as_of
+    return state.held and _last_close(product.last_day).isoformat() >= state.as_of
 
 
-def _require_prices(run: Run, ledger: pd.DataFrame) -> None:
+def _require_prices(run: Run, codes: Collection[str]) -> None:
     for code in run.backfill.products if run.backfill else ():
-        if code not in set(ledger["product"]):
+        if code not in codes:
             raise UsageError(f"There are no prices of {code} on or before {run.as_of}.")
-    if ledger.empty:
+    if not codes:
         raise UsageError(f"There are no prices on or before {run.as_of}.")
 
 
-def validate_inputs(run: Run, inputs: Inputs) -> Market:
-    products = run.settings.all_products
-    rows = pd.concat(inputs.rows, ignore_index=True) if inputs.rows else None
-    if rows is not None and run.backfill and run.backfill.products:
-        rows = rows[rows["product"].isin(["", *run.backfill.products])]
-    stored, retired = _stored_ledger(run)
-    ledger, prices, findings = check_prices(rows, stored, products)
-    if not (findings or inputs.findings or retired):
-        _require_prices(run, ledger)
-    refused = _refused(findings, rows)
+def _joined(tables: Iterable[pd.DataFrame | None]) -> pd.DataFrame | None:
+    parts = list(tables)
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+def _check_batch(
+    run: Run, rows: pd.DataFrame | None, stored: pd.DataFrame | None, suspect: set[str]
+) -> tuple[list[ProductPrices], list[Finding]]:
+    ledger, prices, findings = check_prices(rows, stored, run.settings.all_products)
+    refused = suspect | _refused(findings)
     ledgers, passed = _by_product(ledger, refused), _by_product(prices, refused)
     findings += _unpriced(ledgers, passed) + _check_curves(run.settings, passed, whole=True)
-    refused = _refused(findings, rows)
-    passed = {code: part for code, part in passed.items() if code not in refused}
-
-    if passed:
-        as_of, today = run.as_of or max(map(_last_close, passed.values())), date.today()
-        delays = (
-            measure_delay(products[code], part, as_of, today) for code, part in passed.items()
+    refused = _refused(findings)
+    products = [
+        ProductPrices(
+            code,
+            Parked(ledgers[code]),
+            Parked(part),
+            part[part["date"] == part["date"].iloc[-1]],
+            run.fingerprint(code, ledgers[code]),
         )
-        overdue = (d.assign(days_overdue=d["days_behind"] * run.hold_late) for d in delays)
-        findings += check_measures("late", overdue, as_of=as_of)
-    candidates = (
-        ProductPrices(code, ledgers[code], part, run.fingerprint(code, ledgers[code]))
         for code, part in passed.items()
+        if code not in refused
+    ]
+    return products, findings
+
+
+def _check_delays(run: Run, passed: list[ProductPrices]) -> list[Finding]:
+    as_of, today = run.as_of or max(_last_close(one.last_day) for one in passed), date.today()
+    products = run.settings.all_products
+    delays = (measure_delay(products[one.code], one.last_day, as_of, today) for one in passed)
+    overdue = (d.assign(days_overdue=d["days_behind"] * run.hold_late) for d in delays)
+    return check_measures("late", overdue, as_of=as_of)
+
+
+def validate_inputs(run: Run, inputs: Inputs) -> Market:
+    new = {code: parts for code, parts in inputs.rows.items() if not code or run.covers(code)}
+    # A row that names no product could belong to any product in its file.
+    suspect = {code for code, parts in new.items() if parts.keys() & new.get("", {}).keys()}
+    stored, findings = _stored_rows(run)
+    sizes = Counter(stored) + Counter(
+        {code: sum(part.rows for part in parts.values()) for code, parts in new.items()}
     )
-    changed = [product for product in candidates if _differs(run, product)]
-    return Market(changed, refused, inputs.findings + retired + findings)
+    passed: list[ProductPrices] = []
+    findings = inputs.findings + findings
+    for codes in _batches(sizes):
+        rows = _joined(part.fetch() for code in codes for part in new.get(code, {}).values())
+        ledger = _joined(run.published("ledger", code) for code in codes if code in stored)
+        products, found = _check_batch(run, rows, ledger, suspect)
+        passed, findings = passed + products, findings + found
+    if not any(found.critical or found.check == "retired" for found in findings):
+        _require_prices(run, sizes)
+    findings += _check_delays(run, passed) if passed else []
+    refused = sizes.keys() - {one.code for one in passed}
+    return Market([one for one in passed if _differs(run, one)], refused, findings)
 
 
 def check_file(
@@ -153,7 +196,7 @@ def check_file(
         rows = rows[wanted | (rows["product"] == "")]
     rows = rows.assign(source=0)
     ledger, prices, findings = check_prices(rows, None, products)
-    refused = _refused(findings, rows)
+    refused = set(rows["product"]) if (rows["product"] == "").any() else _refused(findings)
     passed = _by_product(prices, refused)
     findings += _unpriced(_by_product(ledger, refused), passed)
     return prices, findings + _check_curves(settings, passed, whole=False)

@@ -67,6 +67,10 @@ class Workspace:
     def checkpoints(self) -> Path:
         return self.prefect_home / "checkpoints"
 
+    @property
+    def groundwork(self) -> Path:
+        return self.prefect_home / "groundwork"
+
     def locked(self) -> AbstractContextManager[None]:
         """One writer at a time, so that each run starts from the last one's version."""
         return taking_turns(self.prefect_home / "store.lock", f"another run in {self.home}")

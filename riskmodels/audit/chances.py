@@ -11,7 +11,7 @@ import pandas as pd
 
 from riskmodels.arrays import FloatArray, IntArray
 from riskmodels.contracts.listing import as_days
-from riskmodels.forecast.fitting import filter_nearbys, plan_fits
+from riskmodels.forecast.fitting import AFRESH, Resumption, Trails, filter_nearbys, plan_fits
 from riskmodels.forecast.models import MODELS
 from riskmodels.forecast.prediction import Prediction
 from riskmodels.forecast.tails.base import Breachable
@@ -25,6 +25,7 @@ DISTRIBUTIONS = {
     "historical": "ar-garch-hs",
     "evt": "ar-garch-evt",
 }
+MARGIN_KEYS = ["as_of", "effective", "nearby", "contract", "horizon_days", "open_interest"]
 
 
 class Outlook(NamedTuple):
@@ -36,9 +37,12 @@ class Outlook(NamedTuple):
     rows: IntArray
     """The prediction's row for each margin."""
     fallback: FloatArray
+    trails: Trails
 
 
-def outlooks(curve: Curve, changes: History, margins: pd.DataFrame) -> Iterator[Outlook]:
+def outlooks(
+    curve: Curve, changes: History, margins: pd.DataFrame, resumption: Resumption = AFRESH
+) -> Iterator[Outlook]:
     """For those of `margins`, by `as_of`, `nearby` and `horizon_days`, that can be forecast."""
     closes = pd.Index(curve.dates).get_indexer(as_days(margins["as_of"]))
     margins = margins.assign(close=closes)[(closes >= 0) & (margins["nearby"] <= curve.depth)]
@@ -47,14 +51,14 @@ def outlooks(curve: Curve, changes: History, margins: pd.DataFrame) -> Iterator[
     history = changes.only(wanted)
     models = {distribution: MODELS[name] for distribution, name in DISTRIBUTIONS.items()}
     for fit in plan_fits(history, models):
-        for rank, made, first, filtered in filter_nearbys(history, fit):
+        for rank, made, first, filtered, trails in filter_nearbys(history, fit, resumption):
             own = margins[(margins["nearby"] == rank + 1) & margins["close"].isin(made)]
             for horizon, part in own.groupby("horizon_days"):
                 rows = history.row[part["close"]] - first
                 fallback = ~filtered.estimates[0].converged[rows]
                 for name, model in fit.models.items():
                     prediction = Prediction.of(filtered, model.tail, horizon)
-                    yield Outlook(name, part, prediction, rows, fallback)
+                    yield Outlook(name, part, prediction, rows, fallback, trails)
 
 
 def _beyond(outlook: Outlook, side: str) -> tuple[FloatArray, FloatArray]:
@@ -76,9 +80,7 @@ def _beyond(outlook: Outlook, side: str) -> tuple[FloatArray, FloatArray]:
 
 
 def chance_rows(outlook: Outlook, point_value: float) -> pd.DataFrame:
-    """The margins also bring their `effective`, `contract` and `open_interest`."""
-    keys = ["as_of", "effective", "nearby", "contract", "horizon_days", "open_interest"]
-    columns = {key: outlook.margins[key].array for key in keys}
+    columns = {key: outlook.margins[key].array for key in MARGIN_KEYS}
     columns |= {"distribution": outlook.distribution, "fallback": outlook.fallback}
     for side in LOSS_SIGN:
         chance, loss = _beyond(outlook, side)

@@ -2,23 +2,27 @@
 
 from functools import lru_cache
 
+import numpy as np
 from scipy.special import bdtr, bdtrc
-from scipy.stats import binomtest
+from scipy.stats import binom
 
+from riskmodels.arrays import FloatArray
 from riskmodels.backtest.evidence import Evidence, Verdict
 
 TRAFFIC_LIGHT_DAYS = 250
 
 
-@lru_cache(maxsize=4096)
-def _two_sided(breaches: int, days: int, chance: float) -> float:
-    return float(binomtest(breaches, days, chance).pvalue)
+@lru_cache(maxsize=64)
+def _chances(days: int, chance: float) -> FloatArray:
+    chances: FloatArray = binom.pmf(np.arange(days + 1), days, chance)
+    return chances
 
 
 def binomial(evidence: Evidence) -> Verdict:
     """The number of breaches, and the chance of a number that is no more likely."""
-    breaches = int(evidence.states.sum())
-    return Verdict(float(breaches), _two_sided(breaches, len(evidence.states), evidence.chance))
+    breaches, chances = int(evidence.states.sum()), _chances(len(evidence.states), evidence.chance)
+    as_rare = chances[chances <= chances[breaches] * (1 + 1e-7)]
+    return Verdict(float(breaches), min(float(as_rare.sum()), 1.0))
 
 
 def traffic_light(evidence: Evidence) -> Verdict:

@@ -26,6 +26,10 @@ class Record:
     def chance(self) -> float:
         return round(1 - self.confidence, 12)
 
+    @cached_property
+    def _by_nearby(self) -> FloatArray:
+        return np.ascontiguousarray(self.forecasts.transpose(0, 3, 1, 2))
+
     def judged(self) -> Iterator[tuple[int, int, IntArray]]:
         """Each model and rank, with the closes whose forecast has met its outcome."""
         for rank, pnl in enumerate(self.outcomes.pnl.T):
@@ -37,7 +41,7 @@ class Record:
                     yield model, rank, closes
 
     def evidence(self, model: int, rank: int, closes: IntArray, side: str) -> Evidence:
-        pnl, forecasts = self.outcomes.pnl[closes, rank], self.forecasts[model, :, :, rank]
+        pnl, forecasts = self.outcomes.pnl[closes, rank], self._by_nearby[model, rank]
         return Evidence(side, self.chance, pnl, forecasts.take(closes, axis=1))
 
     def ended(self, rank: int, closes: IntArray) -> DateArray:

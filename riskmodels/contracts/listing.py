@@ -72,13 +72,14 @@ def list_contracts(product: Product, prices: pd.DataFrame, depth: int) -> Listin
     span = np.arange(first - 13, last + 12 * years_ahead)
     contracts = np.union1d(np.array([SPOT]) if product.spot else span, months[~np.isnat(months)])
 
-    stated = np.full((len(dates), len(contracts)), "NaT", dtype="datetime64[D]")
-    if "expiry" in prices:
-        expiry = as_days(prices["expiry"])
-        given = ~np.isnat(expiry) & ~np.isnat(months)
-        rows = np.searchsorted(dates, days[given])
-        stated[rows, np.searchsorted(contracts, months[given])] = expiry[given]
-    latest = latest_true(~np.isnat(stated))
-    known = np.take_along_axis(stated, latest, axis=0)
-    by_rule = product.last_trading_days(contracts)
-    return Listing(dates, contracts, np.where(latest >= 0, known, by_rule))
+    known = np.tile(product.last_trading_days(contracts), (len(dates), 1))
+    if (
+        "expiry" in prices
+        and (given := prices["expiry"].notna().to_numpy() & ~np.isnat(months)).any()
+    ):
+        stated = np.full(known.shape, "NaT", dtype="datetime64[D]")
+        cells = np.searchsorted(dates, days[given]), np.searchsorted(contracts, months[given])
+        stated[cells] = as_days(prices["expiry"])[given]
+        latest = latest_true(~np.isnat(stated))
+        known = np.where(latest >= 0, np.take_along_axis(stated, latest, axis=0), known)
+    return Listing(dates, contracts, known)

@@ -33,6 +33,39 @@ class Fit:
     nearby: int | None
 
 
+Trails = Mapping[tuple[tuple[str, ...], int, int], FloatArray]
+"""Filters' trails, by the fit's models, its last nearby, and the row of history it began at."""
+
+
+class Resumption(NamedTuple):
+    """Where to take up earlier work on the same curve."""
+
+    close: int
+    trails: Trails
+
+    def of(self, fit: Fit) -> "Resumption":
+        if not _first(fit.models).resumes:
+            return AFRESH
+        own = {
+            key: trail
+            for key, trail in self.trails.items()
+            if key[0] == tuple(fit.models) and fit.nearby in (None, key[1])
+        }
+        return Resumption(self.close, own)
+
+
+AFRESH = Resumption(0, {})
+
+
+class FilteredNearby(NamedTuple):
+    rank: int
+    closes: IntArray
+    first: int
+    """The row of history at which `filtered` starts."""
+    filtered: Filtered
+    trails: Trails
+
+
 @dataclass(frozen=True)
 class NearbyForecasts:
     """Of one fit, for one nearby at some of the curve's closes."""
@@ -44,6 +77,7 @@ class NearbyForecasts:
     """The row of the estimates for each close."""
     volatility: FloatArray
     """Of the next day, in price units; NaN where the model measures none."""
+    trails: Trails
     values: dict[tuple[str, Level], FloatArray] = field(default_factory=dict)
     """By model and level: the four amounts of `Risk`, and the cdf at the outcome, by close."""
 
@@ -53,7 +87,7 @@ def plan_fits(history: History, models: Mapping[str, Model]) -> list[Fit]:
     groups: list[dict[str, Model]] = []
     filters: list[object] = []
     for name, model in sorted(models.items(), key=lambda item: not item[1].volatility.whole_curve):
-        key = (model.volatility, model.request(0))
+        key = (model.volatility, model.request(0), model.resumes)
         if key not in filters:
             filters.append(key)
             groups.append({})
@@ -70,8 +104,10 @@ def _first(models: Mapping[str, Model]) -> Model:
     return next(iter(models.values()))
 
 
-def filter_nearbys(history: History, fit: Fit) -> Iterator[tuple[int, IntArray, int, Filtered]]:
-    """A rank, the closes that it is wanted at, the first row of history, and its filter from there.
+def filter_nearbys(
+    history: History, fit: Fit, resumption: Resumption = AFRESH
+) -> Iterator[FilteredNearby]:
+    """Each nearby's filter, for the closes that it is wanted at.
 
     A day's whole-curve fit covers the ranks seen by then, so a deeper curve later changes nothing.
     """
@@ -81,27 +117,37 @@ def filter_nearbys(history: History, fit: Fit) -> Iterator[tuple[int, IntArray, 
         spans = [(depths == depth, slice(0, depth)) for depth in np.unique(depths[depths > 0])]
     else:
         spans = [(wanted[:, fit.nearby - 1], slice(fit.nearby - 1, fit.nearby))]
+    since, trails = resumption.of(fit)
     for days, ranks in spans:
-        first, last = history.row[days][[0, -1]].tolist()
-        moves = history.moves.select(last + 1, ranks)
-        for rank, filtered in enumerate(
-            model.volatility.filter(moves, model.request(first)), ranks.start
-        ):
-            yield rank, np.flatnonzero(days & wanted[:, rank]), first, filtered
+        new = days & (np.arange(len(days)) >= since)
+        if not new.any():
+            continue
+        origin, (first, last) = int(history.row[days][0]), history.row[new][[0, -1]].tolist()
+        key, skipped = (tuple(fit.models), ranks.stop, origin), first - origin
+        trail = trails[key][:skipped] if key in trails else None
+        request = model.request(first)._replace(skipped=skipped, trail=trail)
+        results = model.volatility.filter(history.moves.select(last + 1, ranks), request)
+        for rank, filtered in enumerate(results, ranks.start):
+            left = {} if filtered.trail is None else {key: filtered.trail}
+            yield FilteredNearby(rank, np.flatnonzero(new & wanted[:, rank]), first, filtered, left)
 
 
 def run_fit(
-    history: History, fit: Fit, levels: Iterable[Level], outcomes: Mapping[int, FloatArray]
+    history: History,
+    fit: Fit,
+    levels: Iterable[Level],
+    outcomes: Mapping[int, FloatArray],
+    resumption: Resumption = AFRESH,
 ) -> list[NearbyForecasts]:
     """VaR and ES in price units. `outcomes` has each horizon's P&L, at which the cdf is taken."""
     results, unfiltered = [], isinstance(_first(fit.models).volatility, Unfiltered)
-    for rank, closes, first, filtered in filter_nearbys(history, fit):
+    for rank, closes, first, filtered, trails in filter_nearbys(history, fit, resumption):
         rows, price = history.row[closes] - first, history.price[closes, rank]
         # Closes that add nothing to the history share a row; the first of them has its cdf.
         leading = np.diff(rows, prepend=-1) > 0
         unit = np.nan if unfiltered else 1.0 if history.basis == "pnl" else price
         result = NearbyForecasts(
-            rank, closes, filtered.estimates, rows, filtered.scale[rows] * unit
+            rank, closes, filtered.estimates, rows, filtered.scale[rows] * unit, trails
         )
         for horizon, outcome in outcomes.items():
             pnl = outcome[closes, rank]

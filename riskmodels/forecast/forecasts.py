@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskmodels.arrays import BoolArray, FloatArray, IntArray
 from riskmodels.forecast.filters.base import Estimates
-from riskmodels.forecast.fitting import Level, NearbyForecasts, plan_fits, run_fit
+from riskmodels.forecast.fitting import Level, NearbyForecasts, Trails, plan_fits, run_fit
 from riskmodels.forecast.models import Model
 from riskmodels.forecast.tails.base import Risk
 from riskmodels.series.curve import Curve
@@ -31,6 +31,7 @@ class Forecasts:
     volatility: FloatArray
     """Likewise."""
     fits: pd.DataFrame
+    trails: Trails
 
     def first(self, models: int, levels: int) -> "Forecasts":
         """Of so many models and levels only."""
@@ -45,6 +46,7 @@ class Forecasts:
             self.fallback[:models],
             self.volatility[:models],
             fits,
+            self.trails,
         )
 
 
@@ -89,7 +91,9 @@ def gather_forecasts(
     values = np.full((len(models), len(levels), 5, *shape), np.nan)
     made, fallback = np.zeros((2, len(models), *shape), dtype=bool)
     volatility, fits = np.full(made.shape, np.nan), []
+    trails: Trails = {}
     for result in results:
+        trails = {**trails, **result.trails}
         failed = [~estimates.converged[result.estimate_rows] for estimates in result.estimates]
         for (name, level), amounts in result.values.items():
             model = models.index(name)
@@ -103,7 +107,7 @@ def gather_forecasts(
     if fits:
         order = ["as_of", "model", "nearby", "component"]
         table = pd.concat(fits).drop_duplicates(order).sort_values(order, ignore_index=True)
-    return Forecasts(list(models), list(levels), values, made, fallback, volatility, table)
+    return Forecasts(list(models), list(levels), values, made, fallback, volatility, table, trails)
 
 
 def forecast_curve(

@@ -44,6 +44,17 @@ class Model:
         fitted = self.volatility.window if isinstance(self.volatility, Garch | Arch) else inf
         return min(self.tail.window, fitted)
 
+    @property
+    def resumes(self) -> bool:
+        """Whether later days alone are known to come out as they do with all days.
+
+        Of a user's own filter or tail that is not known."""
+        parts = (self.volatility, getattr(self.volatility, "inner", self.volatility), self.tail)
+        refitted = isinstance(self.volatility, Garch | Arch)
+        return all(type(part).__module__.startswith(f"{__package__}.") for part in parts) and not (
+            refitted and isinstance(self.tail, StretchedT)
+        )
+
     def request(self, first: int) -> Request:
         return Request(first, self.mean, student=self.tail == StudentT())
 

@@ -97,15 +97,20 @@ def calibrate(
     start: tuple[float, float],
     goal: Weights | Targets,
     window: int = WINDOW_DAYS,
+    known: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """For each row of `var`: `beta_1` and `beta_2` from the window that ends there, and criteria.
 
     The parameters are `start` until `first_day`. On a day when none meet the targets they
-    stay as they were, and the criteria are NaN.
+    stay as they were, and the criteria are NaN. The first rows may be `known` already.
     """
     days, scored = _scored(var)
-    betas, criteria = np.tile(np.array(start, float), (len(var), 1)), np.full((len(var), 3), np.nan)
-    first = first_day(goal, window)
+    table, done = np.full((len(var), 5), np.nan), 0 if known is None else len(known)
+    if known is not None and done:
+        table[:done] = known
+        start = table[done - 1, 0], table[done - 1, 1]
+    betas, criteria = table[done:, :2], table[done:, 2:]
+    betas[:], first = start, first_day(goal, window)
     if len(days) > first:
         places, weights, targets = family.places, np.zeros(3), np.zeros((len(days), 2))
         if isinstance(goal, Weights):
@@ -115,15 +120,14 @@ def calibrate(
             mean_var = window_sums(np.nansum(scored, axis=1), window) / cells
             targets[:, 0], targets[:, 1] = goal.step or goal.step_share * mean_var, goal.days
         nearest = int(np.abs(places / 100 - start).sum(axis=1).argmin())
-        best = np.full(len(var), -1)
-        best[days], criteria[days] = roll(
-            scored, family.bands, places, nearest, weights, targets, first, window, REACH
+        since, best = int(np.searchsorted(days, done)), np.full(len(betas), -1)
+        found = roll(
+            scored, family.bands, places, nearest, weights, targets, first, since, window, REACH
         )
+        best[days[since:] - done], criteria[days[since:] - done] = (part[since:] for part in found)
         latest = latest_true(best >= 0)
         betas[latest >= 0] = places[best[latest[latest >= 0]]] / 100
-    return pd.DataFrame(
-        np.hstack([betas, criteria]), columns=["beta_1", "beta_2", *Stability._fields]
-    )
+    return pd.DataFrame(table, columns=["beta_1", "beta_2", *Stability._fields])
 
 
 def frontier(var: FloatArray, family: Family) -> pd.DataFrame:

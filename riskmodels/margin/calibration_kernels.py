@@ -50,7 +50,7 @@ def _gap(one: float, other: float) -> float:
 def _walk(path: FloatArray, var: FloatArray, rule: FloatArray, until: int) -> None:
     """Under equation 5.8 alone. `rule` is lower, raised, upper and lowered."""
     lower, raised, upper, lowered = rule[0], rule[1], rule[2], rule[3]
-    reset, multiple, distances = int(path[_RESET]), path[_MULTIPLE], 0.0
+    reset, multiple, distances = int(path[_RESET]), path[_MULTIPLE], path[_DISTANCE]
     # Five plain numbers stay in registers, which is several times faster than an array.
     m1, m3, m5, m7, m9 = _times(multiple, var, reset)
     for day in range(int(path[_DAY]) + 1, until + 1):
@@ -70,7 +70,8 @@ def _walk(path: FloatArray, var: FloatArray, rule: FloatArray, until: int) -> No
                 m1, m3, m5, m7, m9 = _times(multiple, var, reset)
         n1, n3, n5, n7, n9 = _times(NEUTRAL, var, day)
         distances += _gap(m1, n1) + _gap(m3, n3) + _gap(m5, n5) + _gap(m7, n7) + _gap(m9, n9)
-    path[_DISTANCE] += distances
+    # One running sum, so that no digit depends on the days at which a walk was broken off.
+    path[_DISTANCE] = distances
     path[_DAY], path[_RESET], path[_MULTIPLE] = until, reset, multiple
 
 
@@ -149,13 +150,14 @@ def roll(
     weights: FloatArray,
     targets: FloatArray,
     first: int,
+    since: int,
     window: int,
     reach: int,
 ) -> tuple[IntArray, FloatArray]:
-    """From day `first` on: the best rule, or -1 if none meets the targets, and its criteria.
+    """From day `since` on: the best rule, or -1 if none meets the targets, and its criteria.
 
     `places` are the rules' points on the grid, and the search stays within `reach` of the last
-    choice, but for the first. With no `weights` it is lexicographic, under `targets` for MS and MT
+    choice, but on day `first`. With no `weights` it is lexicographic, under `targets` for MS and MT
     by day. Of equally good rules it takes the nearest, so the parameters never move for nothing.
     """
     best, achieved = np.full(len(var), -1), np.full((len(var), 3), np.nan)
@@ -165,7 +167,7 @@ def roll(
         _start(paths[n, 1], 0)
     near, criteria = np.empty(len(rules), dtype=np.int64), np.empty((len(rules), 3))
     apart = np.empty(len(rules))
-    for day in range(first, len(var)):
+    for day in range(max(first, since), len(var)):
         count, start = 0, max(day - window + 1, 0)
         cells = (var[start : day + 1] > 0).sum()
         for n in range(len(rules)):

@@ -87,16 +87,19 @@ class Regime(NamedTuple):
         *,
         equal_sides: bool = False,
         whole_curve: bool = True,
+        earlier: Mapping[str, Plan] = {},
     ) -> "Regime":
-        def plan(amounts: FloatArray) -> Plan:
+        def plan(side: str, amounts: FloatArray) -> Plan:
             var, *shortfalls = amounts
-            return policy.plan(Exposure(product, cover.level, var, tuple(shortfalls), changes))
+            return policy.plan(
+                Exposure(product, cover.level, var, tuple(shortfalls), changes, earlier.get(side))
+            )
 
         long, short = cover.amounts
         if equal_sides or np.array_equal(long, short, equal_nan=True):
-            plans = dict.fromkeys(SIDES, plan(np.maximum(long, short)))
+            plans = dict.fromkeys(SIDES, plan("long", np.maximum(long, short)))
         else:
-            plans = {"long": plan(long), "short": plan(short)}
+            plans = {"long": plan("long", long), "short": plan("short", short)}
         return cls(name, cover, plans, equal_sides, whole_curve)
 
     def replay(self) -> dict[str, FloatArray]:

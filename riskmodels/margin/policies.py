@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from riskmodels.arrays import FloatArray
+from riskmodels.arrays import FloatArray, rows_in_common
 from riskmodels.forecast.fitting import Level
 from riskmodels.margin.calibration import (
     BAND,
@@ -36,6 +36,8 @@ class Exposure(NamedTuple):
     shortfalls: tuple[FloatArray, ...]
     """ES over the same horizon, at each of the blended confidences."""
     changes: History
+    earlier: "Plan | None" = None
+    """The same policy's, from other prices. It spares calibrating the days that are the same."""
 
 
 class Plan(NamedTuple):
@@ -63,13 +65,16 @@ def _require_share(name: str, share: float, least: float = 0.0) -> None:
 
 
 def _calibrated(
-    var: FloatArray,
+    exposure: Exposure,
     family: Family,
     start: tuple[float, float],
     goal: Weights | Targets,
     window: int,
 ) -> Plan:
-    days = calibrate(var, family, start, goal, window)
+    var, earlier, known = exposure.var, exposure.earlier, None
+    if earlier is not None and earlier.calibration is not None:
+        known = earlier.calibration[: rows_in_common(earlier.base, var)]
+    days = calibrate(var, family, start, goal, window, known)
     rule = family.rule(days["beta_1"].to_numpy(), days["beta_2"].to_numpy())
     return Plan(var, rule, calibration=days)
 
@@ -141,7 +146,7 @@ class CalibratedBand:
 
     def plan(self, exposure: Exposure) -> Plan:
         weights = Weights(self.step_weight, self.days_weight, self.distance_weight)
-        return _calibrated(exposure.var, BAND, (0.15, 0.15), weights, self.window)
+        return _calibrated(exposure, BAND, (0.15, 0.15), weights, self.window)
 
 
 @dataclass(frozen=True)
@@ -178,7 +183,7 @@ class Cautious:
         if self.calibration == "lexicographic":
             step = self.target_steps.get(exposure.product)
             goal = Targets(self.target_days, step, self.target_step_share)
-        return _calibrated(exposure.var, CAUTIOUS, (self.ceiling, self.step), goal, self.window)
+        return _calibrated(exposure, CAUTIOUS, (self.ceiling, self.step), goal, self.window)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from expectations.findings import Finding
 from tasks.ingest.rows import read_rows
+from tasks.parking import Parked
 from tasks.progress import log
 from tasks.run import Run
 from tasks.settings.schema import IngestSettings
@@ -33,7 +34,8 @@ class Inputs:
     new: list[Input] = field(default_factory=list)
     raw: dict[str, bytes] = field(default_factory=dict)
     """The bytes of the new files, by hash: what is stored is what was read."""
-    rows: list[pd.DataFrame] = field(default_factory=list)
+    rows: dict[str, dict[int, Parked]] = field(default_factory=dict)
+    """By product, and by the file's place in `new`."""
     findings: list[Finding] = field(default_factory=list)
 
 
@@ -107,7 +109,9 @@ def _take_in(run: Run, inputs: Inputs, path: str, raw: bytes, how: IngestSetting
     )
     known = any(earlier.path == path for earlier in inputs.stored)
     passed_over = later | _said_before(run, path, rows, digest, inputs.stored) if known else later
-    inputs.rows.append(rows[~passed_over].assign(source=len(inputs.new)))
+    source = len(inputs.new)
+    for code, part in rows[~passed_over].assign(source=source).groupby("product"):
+        inputs.rows.setdefault(code, {})[source] = Parked(part)
     inputs.new.append(record)
     inputs.raw[digest] = raw
 

@@ -1,6 +1,7 @@
 """Tables as Parquet files in the store."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Protocol
@@ -9,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tasks.errors import DataError
 from tasks.store.manifest import Manifest, Part
 from tasks.store.schemas import SCHEMAS, date_column
 from tasks.store.versions import Store
@@ -49,12 +51,27 @@ def _periods(name: str, table: pa.Table) -> list[pa.Table]:
     return [table.slice(start, end - start) for start, end in pairwise(edges)]
 
 
-def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | None) -> list[Part]:
+def _read(store: Store, part: Part) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(store.get(part.path))).read()
+
+
+def _holds(store: Store, part: Part, rows: pa.Table) -> bool:
+    with suppress(DataError):
+        return part.rows == len(rows) and bool(_read(store, part).equals(rows))
+    return False
+
+
+def write_table(
+    store: Store, name: str, frame: "pd.DataFrame", product: str | None, before: Sequence[Part] = ()
+) -> list[Part]:
     """Write one product's rows, which are in order of date.
 
-    Periods that have not changed land on the files already there."""
+    Periods that have not changed land on the files already there. It is quicker to name those."""
     parts = []
-    for period in _periods(name, to_arrow(name, frame, product)):
+    for n, period in enumerate(_periods(name, to_arrow(name, frame, product))):
+        if n < len(before) and _holds(store, before[n], period):
+            parts.append(before[n])
+            continue
         buffer = pa.BufferOutputStream()
         labels = [field.name for field in period.schema if field.type != pa.float64()]
         pq.write_table(period, buffer, compression="zstd", use_dictionary=labels)
@@ -69,7 +86,7 @@ def read_parts(
     """A table file by file. With `product`, other products' own files are passed over."""
     for part in manifest.tables.get(name, []):
         if product is None or part.product in (product, None):
-            yield pq.ParquetFile(pa.BufferReader(store.get(part.path))).read()
+            yield _read(store, part)
 
 
 def read_table(

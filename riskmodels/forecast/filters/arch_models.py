@@ -58,9 +58,7 @@ class Arch(Volatility):
             raise ValueError(f"refit_days must be from 1 to {BLOCK_DAYS}")
 
     def filter(self, moves: Moves, request: Request) -> list[Filtered]:
-        return [
-            _filter(_Series(self, column, request.mean), request.first) for column in moves.values.T
-        ]
+        return [_filter(_Series(self, column, request.mean), request) for column in moves.values.T]
 
 
 @dataclass(frozen=True)
@@ -93,11 +91,13 @@ def _is_sound(result: Any) -> bool:
     return bool(-np.inf < result.loglikelihood < DEGENERATE * result.nobs and 1e-6 < variance < 1e4)
 
 
-def _estimate(series: _Series, days: IntArray) -> list[FloatArray]:
-    """For each day: the unit, whether it converged, the log-likelihood and the parameters."""
-    unit, rows = series.unit(days[0]), []
-    start: FloatArray | None = None
-    for count, day in enumerate(days):
+def _estimate(series: _Series, days: IntArray, known: FloatArray) -> list[FloatArray]:
+    """For each day: the unit, whether it converged, the log-likelihood and the parameters.
+
+    Those of the first days may be `known`."""
+    unit, rows = series.unit(days[0]), list(known)
+    start = next((row[3:] for row in rows[::-1] if row[1] == 1), None)
+    for count, day in list(enumerate(days))[len(known) :]:
         model = series.model(day, unit)
         size = model.num_params + model.volatility.num_params + model.distribution.num_params
         row = np.full(size + 3, np.nan)
@@ -175,11 +175,19 @@ def _in_blocks(function: Callable[..., list[FloatArray]], *by_day: Any) -> Float
     return np.array([row for block in done for row in block])
 
 
-def _filter(series: _Series, first: int) -> Filtered:
-    days = np.arange(first, len(series.values))
-    found = _in_blocks(partial(_estimate, series), days)
-    converged = found[:, 1] == 1
-    rows = np.vstack([found, _first_guess(series, first)])[latest_true(converged)]
+def _trail(series: _Series, request: Request) -> FloatArray:
+    days = np.arange(request.origin, len(series.values))
+    known = np.empty((0, 0)) if request.trail is None else request.trail
+    whole = len(known) // BLOCK_DAYS * BLOCK_DAYS
+    found = _in_blocks(partial(_estimate, series), days[whole:], known[whole:])
+    return np.array([*known[:whole], *found])
+
+
+def _filter(series: _Series, request: Request) -> Filtered:
+    first, trail = request.first, _trail(series, request)
+    days, found = np.arange(first, len(series.values)), trail[request.skipped :]
+    latest = latest_true(trail[:, 1] == 1)[request.skipped :]
+    rows = np.vstack([trail, _first_guess(series, request.origin)])[latest]
 
     def each_day(function: Callable[[Any, float], FloatArray]) -> FloatArray:
         return _in_blocks(partial(_apply, function, series), days, rows)
@@ -199,7 +207,8 @@ def _filter(series: _Series, first: int) -> Filtered:
         scale,
         Dynamics(drift=drift, memory=memory),
         residuals=lambda keep: each_day(partial(_residuals, keep)),
-        estimates=[Estimates(parameters, found[:, 2], converged, observations)],
+        estimates=[Estimates(parameters, found[:, 2], found[:, 1] == 1, observations)],
+        trail=trail,
     )
 
     def shocks(horizon: int) -> FloatArray:

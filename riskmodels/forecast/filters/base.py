@@ -26,6 +26,15 @@ class Request(NamedTuple):
     mean: Mean = "zero"
     student: bool = False
     """Whether to fit by the t likelihood, and estimate the degrees of freedom."""
+    skipped: int = 0
+    """How many rows before `first` an earlier call forecast. The result must be as if this call
+    began there. Only the built-in filters are ever given any."""
+    trail: FloatArray | None = None
+    """The first rows of that call's `Filtered.trail`: those whose moves have not changed."""
+
+    @property
+    def origin(self) -> int:
+        return self.first - self.skipped
 
 
 class Dynamics(NamedTuple):
@@ -52,6 +61,15 @@ class Estimates:
     observations: FloatArray
     component: int | None = None
 
+    def since(self, row: int) -> "Estimates":
+        return Estimates(
+            {name: values[row:] for name, values in self.parameters.items()},
+            self.log_likelihood[row:],
+            self.converged[row:],
+            self.observations[row:],
+            self.component,
+        )
+
 
 @dataclass(frozen=True)
 class Filtered:
@@ -66,6 +84,8 @@ class Filtered:
     quantiles: Callable[[int], FloatArray] | None = None
     """For a filter with a distribution of its own: a horizon's table, as `Tabulated` takes it."""
     estimates: list[Estimates] = field(default_factory=list)
+    trail: FloatArray | None = None
+    """By row from the request's origin: what a later call needs so as not to fit that row again."""
 
 
 class Volatility(ABC):

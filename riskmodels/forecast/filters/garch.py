@@ -66,22 +66,20 @@ class Garch(Volatility):
         return free
 
     def fit_sum(self, values: FloatArray, weights: FloatArray, request: Request) -> Filtered:
-        """Fit the sum of the columns of `values`, with each day's weights applied to its window."""
-        series, free, flat = (
-            np.array(values.T, order="C"),
-            self.free(request),
-            self.start == "sample",
+        """Fit the sum of the columns of `values`, with each day's weights applied to its window.
+
+        The weights begin at the request's origin."""
+        series, free = np.array(values.T, order="C"), self.free(request)
+        flat, work = self.start == "sample", kernels.work_arrays(self.window)
+        trail, done = np.empty((len(weights), kernels.WIDTH)), 0
+        if request.trail is not None:
+            done = len(request.trail)
+            trail[:done] = request.trail
+        weights, limits = np.array(weights, order="C"), parameter_limits(free)
+        kernels.rolling_fits(
+            series, weights, work, free, flat, limits, kernels.MAX_STEPS, trail, done
         )
-        work = kernels.work_arrays(self.window)
-        results = kernels.rolling_fits(
-            series,
-            np.array(weights, order="C"),
-            work,
-            free,
-            flat,
-            parameter_limits(free),
-            kernels.MAX_STEPS,
-        )
+        results = trail[request.skipped :]
         theta = {name: results[:, column] for name, column in _NAMES.items()}
         variance = results[:, kernels.VARIANCE]
         degrees = 1 / results[:, ETA] if request.student else None
@@ -108,8 +106,9 @@ class Garch(Volatility):
                     days - free[PHI],
                 )
             ],
+            trail=trail,
         )
 
     def filter(self, moves: Moves, request: Request) -> list[Filtered]:
-        ones = np.ones((len(moves.values) - request.first, 1))
+        ones = np.ones((len(moves.values) - request.origin, 1))
         return [self.fit_sum(column[:, None], ones, request) for column in moves.values.T]

@@ -17,8 +17,9 @@ from riskmodels.compiling import kernel
 
 OMEGA, ALPHA, GAMMA, BETA, ETA, MU, PHI = range(7)
 SIZE = 7
-# After the parameters, a row of results holds:
-LOG_LIKELIHOOD, PASSES, CONVERGED, MEAN, VARIANCE = range(SIZE, SIZE + 5)
+# After the parameters, a row of results holds these, and from _OTHER on the second peak's own.
+LOG_LIKELIHOOD, PASSES, CONVERGED, MEAN, VARIANCE, _TRACKED, _OTHER = range(SIZE, SIZE + 7)
+WIDTH = _OTHER + SIZE
 # Work arrays 0 to 6 hold the derivatives of h. Then come:
 _E, _H, _SLOPE, _CURVE, _CROSS, _TEMP, _LAGGED = range(SIZE, SIZE + 7)
 Work = tuple[FloatArray, ...]
@@ -402,22 +403,27 @@ def rolling_fits(
     flat: bool,
     limits: FloatArray,
     max_steps: int,
-) -> FloatArray:
-    """One row of results for each row of `weights`, which are those of the last days of `series`.
+    results: FloatArray,
+    done: int,
+) -> None:
+    """Fill the rows of `results` after the first `done`. Like those of `weights`, they are for the
+    last days of `series`.
 
     Each day starts from yesterday's peak, and from the best other peak known. Fresh starts are
     added on a timetable, after a surprise and after a failure. A day with no peak keeps the last
     good parameters, and before there are any, those of an EWMA.
     """
     days, total = len(weights), series.shape[1]
-    results, window = np.empty((days, VARIANCE + 1)), len(work[0]) - 1
+    window = len(work[0]) - 1
     buffer, peaks = np.empty(window), np.empty((2 + len(_STARTS), SIZE + 1))
     known, slopes = np.empty((2, SIZE)), np.empty((SIZE + 1, SIZE))
     for i in range(SIZE):
-        known[0, i] = 0.06 if i == ALPHA else 0.94 if i == BETA else 0.0
+        known[0, i], known[1, i] = 0.06 if i == ALPHA else 0.94 if i == BETA else 0.0, 0.0
     known[0, ETA] = 1 / 8 if free[ETA] else 0.0
-    tracked = 0
-    for day in range(days):
+    tracked = int(results[done - 1, _TRACKED]) if done else 0
+    for i in range(SIZE if done else 0):
+        known[0, i], known[1, i] = results[done - 1, i], results[done - 1, _OTHER + i]
+    for day in range(done, days):
         end = total - days + day
         scale = _window(series, weights[day], end, window, buffer)
         x, inverse = buffer[: min(end + 1, window)], 1 / scale if scale > 0 else 0.0
@@ -464,8 +470,9 @@ def rolling_fits(
         row[LOG_LIKELIHOOD] = theta[SIZE] - n * log(scale)
         row[PASSES], row[CONVERGED] = passes, best >= 0
         row[MEAN] = row[MU] + row[PHI] * x[-1] * scale
-        row[VARIANCE] = work[_H][n] * scale * scale
-    return results
+        row[VARIANCE], row[_TRACKED] = work[_H][n] * scale * scale, tracked
+        for i in range(SIZE):
+            row[_OTHER + i] = known[1, i]
 
 
 @kernel

@@ -79,28 +79,34 @@ class OrthogonalGjr(Volatility):
         _require_components(self.components)
 
     def filter(self, moves: Moves, request: Request) -> list[Filtered]:
-        demeaned, first = Demeaned.of(moves.values, request.mean), request.first
-        loadings = rolling_components(demeaned.errors, self.window, self.components)[first:]
+        demeaned, origin = Demeaned.of(moves.values, request.mean), request.origin
+        loadings = rolling_components(demeaned.errors, self.window, self.components)[origin:]
         # So that a fall of the first component is a fall of the curve.
         loadings = loadings * np.where(loadings[0].sum(axis=0) < 0, -1, 1)
-        gjr = Garch(self.window, asymmetric=True)
+        gjr, known, new = Garch(self.window, asymmetric=True), request.trail, request.skipped
         fits = [
-            gjr.fit_sum(demeaned.errors, part, Request(first))
-            for part in loadings.transpose(2, 0, 1)
+            gjr.fit_sum(
+                demeaned.errors, part, Request(origin, trail=None if known is None else known[:, n])
+            )
+            for n, part in enumerate(loadings.transpose(2, 0, 1))
         ]
         parts = loadings**2 * np.stack([fit.scale**2 for fit in fits], axis=1)[:, None, :]
         variance = parts.sum(axis=2)
-        estimates = [replace(fit.estimates[0], component=n) for n, fit in enumerate(fits, 1)]
+        estimates = [
+            replace(fit.estimates[0].since(new), component=n) for n, fit in enumerate(fits, 1)
+        ]
         # A nearby's dynamics are its components', weighted by their shares of its variance.
         terms = np.array([fit.dynamics[:4] for fit in fits]).T
         shares = parts / np.where(variance > 0, variance, np.inf)[:, :, None]
-        dynamics = (shares[:, :, None, :] * terms[:, None, :, :]).sum(axis=3)
+        dynamics = (shares[:, :, None, :] * terms[:, None, :, :]).sum(axis=3)[new:]
         # Before the first fit an EWMA scales the residuals, so that a sampled tail has some.
-        scale = np.sqrt(np.concatenate([Ewma().variance(demeaned.errors)[:first], variance]))
+        scale = np.sqrt(np.concatenate([Ewma().variance(demeaned.errors)[:origin], variance]))
+        trail = np.stack([np.asarray(fit.trail) for fit in fits], axis=1)
         return [
             replace(
-                demeaned.filtered(nearby, column, Dynamics(*dynamics[:, nearby].T), first),
+                demeaned.filtered(nearby, column, Dynamics(*dynamics[:, nearby].T), request.first),
                 estimates=estimates,
+                trail=trail,
             )
             for nearby, column in enumerate(scale.T)
         ]

@@ -44,7 +44,7 @@ class ConstantMaturitySpline(Volatility):
         if moves.days_left is None or moves.next_days_left is None:
             raise ValueError("a constant-maturity model needs each contract's days to expiry")
         demeaned = Demeaned.of(moves.values, request.mean)
-        gaps = np.diff(moves.next_days_left[: request.first + 1], axis=1)
+        gaps = np.diff(moves.next_days_left[: request.origin + 1], axis=1)
         months = round(np.nanmean(gaps) / 30.4) if np.isfinite(gaps).any() else 1
         knots = 30.0 * max(months, 1) * np.arange(1, count + 1)
         constant = [at_maturity(demeaned.errors, moves.days_left, days) for days in knots]

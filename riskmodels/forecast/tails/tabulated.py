@@ -77,4 +77,5 @@ class Tabulated:
         mass = np.diff(ndtr(ends))
         moment = -np.diff(np.exp(-(ends**2) / 2)) / np.sqrt(2 * np.pi) - scores[:-1] * mass
         excess = -(limits[:, None] + gains[:, :-1]) * mass - np.diff(gains) / _STEP * moment
-        return np.where(-limits > gains[:, 0], chance, 0.0), excess.sum(axis=1)
+        # Summed in order, so that other days' chances change no digit.
+        return np.where(-limits > gains[:, 0], chance, 0.0), excess.cumsum(axis=1)[:, -1]
