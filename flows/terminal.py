@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -55,7 +56,9 @@ def show_margins(store: Store, manifest: Manifest) -> None:
     from riskmodels.margin.table import latest_rows
 
     keys = ["as_of", "effective", "product", "nearby", "contract"]
-    today = latest_rows(read_table(store, manifest, "margins"))
+    last_files = {part.product: part for part in manifest.tables["margins"]}
+    recent = replace(manifest, tables={"margins": list(last_files.values())})
+    today = latest_rows(read_table(store, recent, "margins"))
     today = today[[*keys, *_AMOUNTS, "currency", "reason"]].astype({"as_of": str, "effective": str})
     if sys.stdout.isatty():
         short_names = dict(zip(_AMOUNTS, ["long/lot", "short/lot"], strict=True))

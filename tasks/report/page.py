@@ -3,8 +3,9 @@
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from scipy.special import chdtri
 
@@ -18,6 +19,7 @@ from tasks.store.versions import write_atomically
 from tasks.workspace import Workspace
 
 FINDINGS_SHOWN = 300
+_SUMMARY = ("code", "state", "today", "changes", "breached_today", "charts")
 _SCRIPTS = ("report", "policies", "page")
 
 
@@ -32,7 +34,7 @@ def _asset(package: str, *path: str) -> Markup:
 
 
 @cache
-def _template() -> Template:
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("tasks.report"),
         autoescape=True,
@@ -49,33 +51,47 @@ def _template() -> Template:
         "day": "{:%Y-%m-%d}".format,
         "change": _change,
     }
-    return environment.get_template("report.html")
+    return environment
 
 
-def render_report(workspace: Workspace, manifest: Manifest) -> str:
-    products = [product_section(workspace.store, manifest, code) for code in manifest.products]
+def render_report(workspace: Workspace, manifest: Manifest) -> bytes:
+    shared = {
+        "manifest": manifest,
+        "critical_value": chdtri(6, manifest.settings["selection"]["significance"]),
+        "reject_below": REJECT_BELOW,
+    }
+    parts: Any = _environment().get_template("product.html").make_module(shared)
+    products = []
+    # One at a time, as a product's tables take several times the memory of its HTML.
+    for code in manifest.products:
+        section = product_section(workspace.store, manifest, code)
+        html = {"margins": parts.margins(section), "history": parts.history(section)}
+        products.append({name: section[name] for name in _SUMMARY} | html)
     checks = read_table(workspace.store, manifest, "checks")
     audits = list(audit_sections(workspace.store, manifest))
-    return _template().render(
-        manifest=manifest,
-        products=products,
-        audits=audits,
-        charts=[section["charts"] for section in products + audits],
-        findings=records(checks.head(FINDINGS_SHOWN).astype({"line": "Int64"})),
-        finding_count=len(checks),
-        findings_today=int(
-            ((checks["date"] == manifest.as_of) | (checks["check"] == "late")).sum()
-        ),
-        critical_value=chdtri(6, manifest.settings["selection"]["significance"]),
-        reject_below=REJECT_BELOW,
-        style=_asset("tasks.report", "templates", "report.css"),
-        plotly=_asset("plotly", "package_data", "plotly.min.js"),
-        scripts=[_asset("tasks.report", "templates", f"{name}.js") for name in _SCRIPTS],
+    pieces = (
+        _environment()
+        .get_template("report.html")
+        .generate(
+            **shared,
+            products=products,
+            audits=audits,
+            charts=[section["charts"] for section in products + audits],
+            findings=records(checks.head(FINDINGS_SHOWN).astype({"line": "Int64"})),
+            finding_count=len(checks),
+            findings_today=int(
+                ((checks["date"] == manifest.as_of) | (checks["check"] == "late")).sum()
+            ),
+            style=_asset("tasks.report", "templates", "report.css"),
+            plotly=_asset("plotly", "package_data", "plotly.min.js"),
+            scripts=[_asset("tasks.report", "templates", f"{name}.js") for name in _SCRIPTS],
+        )
     )
+    return b"".join(piece.encode() for piece in pieces)
 
 
 def write_report(workspace: Workspace, manifest: Manifest, replace: bool) -> Path:
     path = workspace.reports / f"margins-{manifest.as_of}-v{manifest.version}.html"
     if replace or not path.exists():
-        write_atomically(path, render_report(workspace, manifest).encode())
+        write_atomically(path, render_report(workspace, manifest))
     return path
