@@ -8,7 +8,9 @@ value. Rows that agree in the columns of `once_per` share one finding, which has
 import logging
 import os
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from threading import Lock
 from typing import Any
@@ -31,16 +33,22 @@ class SuiteResult:
     """The rows that no check refused or set aside."""
 
 
+@cache
+def _suite(name: str) -> Any:
+    text = (files("expectations") / "suites" / f"{name}.yaml").read_text(encoding="utf-8")
+    return yaml.safe_load(text)
+
+
 def _validate(name: str, table: pd.DataFrame, parameters: Mapping[str, object]) -> list[Any]:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     # Importing takes seconds, which a run spends waiting for Prefect's server anyway.
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.datasource.fluent import PandasDatasource
 
     # This module sets its own level to INFO, and would announce every context.
     logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)
-    text = (files("expectations") / "suites" / f"{name}.yaml").read_text(encoding="utf-8")
-    suite = yaml.safe_load(text)
+    suite = deepcopy(_suite(name))
     # A batch is hashed whole, so it gets no columns that the suite does not look at.
     named = [one["kwargs"].get("column_list", [one["kwargs"].get("column")]) for one in suite]
     if [None] not in named:
@@ -48,8 +56,11 @@ def _validate(name: str, table: pd.DataFrame, parameters: Mapping[str, object]) 
     with _ONE_AT_A_TIME:
         context = gx.get_context(mode="ephemeral")
         context.variables.progress_bars = ProgressBarsConfig(globally=False)
-        asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
-        batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": table})
+        # Put together first, as a context writes out all its settings at each addition.
+        source = PandasDatasource(name=name)
+        asset = source.add_dataframe_asset(name)
+        context.add_datasource(datasource=source)
+        batch = asset.get_batch(asset.build_batch_request({"dataframe": table}))
         outcome = batch.validate(
             gx.ExpectationSuite(name=name, expectations=suite),
             expectation_parameters=dict(parameters),

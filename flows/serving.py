@@ -13,7 +13,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows import served
 from tasks.progress import log
-from tasks.schedule import missed_slot
+from tasks.schedule import days_of_the_week, missed_slot
 from tasks.settings.schema import Settings
 from tasks.workspace import Workspace
 
@@ -41,13 +41,16 @@ async def _catch_up(workspace: Workspace, settings: Settings, deployment: UUID) 
 
 async def _serve(workspace: Workspace, settings: Settings, ready: str) -> None:
     schedule, name = settings.schedule, deployment_name(workspace, settings)
-    weekdays = Cron(f"{schedule.at.minute} {schedule.at.hour} * * 1-5", timezone=schedule.timezone)
+    days = ",".join(str((day + 1) % 7) for day in days_of_the_week(settings))
+    evenings = Cron(
+        f"{schedule.at.minute} {schedule.at.hour} * * {days}", timezone=schedule.timezone
+    )
     runner = Runner(name, POLL_SECONDS, prefetch_seconds=0, limit=RUNS_AT_ONCE)
     for flow in served.FLOWS:
         on_schedule = flow is served.scheduled and schedule.enabled
         deployment = await flow.ato_deployment(
             name,
-            schedules=[weekdays] if on_schedule else [],
+            schedules=[evenings] if on_schedule else [],
             paused=False,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )

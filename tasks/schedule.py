@@ -33,23 +33,27 @@ def deadline(scheduled: datetime, schedule: ScheduleSettings) -> datetime:
     return max(scheduled.astimezone(UTC), slot) + timedelta(minutes=schedule.wait_minutes)
 
 
+def days_of_the_week(settings: Settings) -> list[int]:
+    """Monday to Friday, from 0, and any other day on which a product's calendar is open."""
+    masks = [product.settlement_days.weekmask for product in settings.all_products.values()]
+    return [day for day in range(7) if day < 5 or any(mask[day] for mask in masks)]
+
+
 def is_open(settings: Settings, parent: Manifest | None, day: date) -> bool:
-    """For any published product; in a new workspace, on any weekday."""
+    """For any published product; in a new workspace, on any day of the schedule."""
     products = [
         p for code, p in settings.all_products.items() if parent and code in parent.products
     ]
     days = np.array([day], dtype="datetime64[D]")
-    return any(p.settles_on(days)[0] for p in products) if products else day.weekday() < 5
+    if not products:
+        return day.weekday() in days_of_the_week(settings)
+    return any(product.settles_on(days)[0] for product in products)
 
 
 def missed_slot(settings: Settings, parent: Manifest | None, now: datetime) -> datetime | None:
     """The latest scheduled time that has passed, if its day is not published."""
     day = business_date(now, settings.schedule)
-    while (
-        _slot(day, settings.schedule) > now
-        or day.weekday() > 4
-        or not is_open(settings, parent, day)
-    ):
+    while _slot(day, settings.schedule) > now or not is_open(settings, parent, day):
         day -= timedelta(days=1)
     return _slot(day, settings.schedule) if parent and parent.as_of < day.isoformat() else None
 

@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +13,7 @@ import pytest
 from hypothesis import settings
 
 from flows.cli import main
+from flows.loading import lasting_objects
 from flows.server import embedded_server, prefect_environment, wait_for_server
 from riskmodels.contracts.products import PRODUCTS
 from tasks.sample import SampleUnavailable, sample_csv, sample_wheel
@@ -33,6 +35,12 @@ for name in [
     del os.environ[name]
 USER_ENVIRONMENT = dict(os.environ)
 os.environ.update(prefect_environment(PREFECT_HOME))
+
+
+def pytest_collection_finish():
+    """As the command does, spare the garbage collector the packages' million objects."""
+    with lasting_objects():
+        import_module("great_expectations")
 
 
 @pytest.fixture(scope="session")

@@ -17,5 +17,7 @@ def packed_days(dates: Any) -> str:
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """With None for what is missing."""
-    rows: list[dict[str, Any]] = table.astype(object).where(table.notna(), None).to_dict("records")
-    return rows
+    return [
+        {name: None if pd.isna(cell) else cell for name, cell in zip(table, row, strict=True)}
+        for row in zip(*(column.tolist() for _, column in table.items()), strict=True)
+    ]

@@ -52,7 +52,9 @@ def _periods(name: str, table: pa.Table) -> list[pa.Table]:
 
 
 def _read(store: Store, part: Part) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(store.get(part.path))).read()
+    return pq.ParquetFile(pa.BufferReader(store.get(part.path))).read(
+        use_threads=part.rows > 10_000
+    )
 
 
 def _holds(store: Store, part: Part, rows: pa.Table) -> bool:

@@ -1,6 +1,9 @@
+import json
 import shutil
+import threading
 import time
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
@@ -63,6 +66,26 @@ def open_report(desk, browser):
 
 def drawn(page, chart):
     return page.evaluate(f"document.querySelector('.{chart}').data")
+
+
+@contextmanager
+def webhook():
+    """One on loopback, which keeps what it was sent."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.sent.append(json.loads(self.rfile.read(int(self.headers["content-length"]))))
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.sent, server.status, server.url = [], 200, f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
 
 
 def of_cl(prices, first, last=None):

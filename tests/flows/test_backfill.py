@@ -8,6 +8,7 @@ import pytest
 from tasks import steps
 from tasks.retry import step
 from tasks.store.versions import Store
+from tests.conftest import PREFECT_HOME
 from tests.flows.conftest import DATED, of_cl
 from tests.markets import shocked
 
@@ -93,6 +94,7 @@ def test_a_backfill_resumes_and_equals_the_daily_runs(live, desk, prices, monkey
         assert desk("backfill", *period).status == 1 and desk("versions").table.empty
     done = desk("backfill", *period)
     assert "had finished BRN" in done.err and "BRN: fitting" not in done.err
+    assert "database is locked" not in done.err + (PREFECT_HOME / "server.log").read_text()
     for name in DATED:
         pd.testing.assert_frame_equal(desk.table(name), live.table(name), check_exact=True)
 

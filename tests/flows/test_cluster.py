@@ -7,14 +7,18 @@ import subprocess
 import tempfile
 import threading
 from contextlib import ExitStack
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pandas as pd
 import psutil
 import pytest
 
+from riskmodels.contracts.products import PRODUCTS
+from riskmodels.simulation import simulate_prices
 from tests.conftest import MARGINFLOW
-from tests.flows.conftest import of_cl, wait_for
+from tests.flows.conftest import wait_for
 from tests.flows.test_serve import serving
 from tests.markets import market, unavailable
 
@@ -132,23 +136,54 @@ def postgres():
             run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
 
 
-def test_a_served_workspace_on_postgresql_behind_a_password(
-    solo, prices, postgres, user_environment
+def bring_forward(served, moment):
+    """Move the daily run's time of day, and leave its days of the week."""
+    deployment = served.deployment("scheduled")
+    [entry] = deployment["schedules"]
+    cron = f"{moment.minute} {moment.hour} * * {entry['schedule']['cron'].split()[-1]}"
+    path = f"/deployments/{deployment['id']}/schedules/{entry['id']}"
+    served.ask(path, "PATCH", schedule=entry["schedule"] | {"cron": cron})
+
+
+def test_the_schedule_fires_on_postgresql_behind_a_password(
+    desk, postgres, user_environment, browser
 ):
     url, query = postgres
-    solo.light(f"prefect.database_url = '{url}'\nschedule.enabled = false")
+    # On a market that is open whichever day this is.
+    desk.light(
+        f"prefect.database_url = '{url}'\nproducts.X = {{like = 'CL', calendar = '24/7'}}\n"
+        "schedule = {timezone = 'UTC', quiet_seconds = 0}"
+    )
+    today, product = datetime.now(UTC).date(), replace(PRODUCTS["CL"], code="X", calendar="24/7")
+    prices = simulate_prices(
+        product, str(today - timedelta(280)), str(today + timedelta(1)), seed=0
+    )
+    desk.file(prices, "inbox/prices.csv")
     secrets = {"PGPASSWORD": PASSWORD, "MARGINFLOW_PASSWORD": "risk:0pen-sesame"}
     environment = user_environment | secrets
-    with serving(solo, environment) as served:
+    with serving(desk, environment) as served:
         assert served.http.get("/csrf-token", params={"client": "test"}).status_code == 401
-        command = [MARGINFLOW, "run", solo.file(of_cl(prices, "2020-06-29")), "--home", solo.home]
+        served.http.auth = ("risk", "0pen-sesame")
+        due = (datetime.now(UTC) + timedelta(seconds=80)).replace(second=0, microsecond=0)
+        bring_forward(served, due)
+        command = [MARGINFLOW, "run", "--as-of", str(today - timedelta(2)), "--home", desk.home]
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert done.returncode == 0 and "embedded" not in done.stderr, done.stderr
-    assert query("select state_type from flow_run") == "COMPLETED"
-    assert not (solo.home / ".prefect" / "prefect.db").exists()
+
+        page = served.page(browser, "deployments")
+        page.locator("input[type=password]").fill(secrets["MARGINFLOW_PASSWORD"])
+        page.keyboard.press("Enter")
+        page.get_by_text("scheduled-margins").first.wait_for()
+        page.close()
+
+        run = served.finished("scheduled")
+    assert run["auto_scheduled"] and datetime.fromisoformat(run["expected_start_time"]) == due
+    assert desk("versions").table["as_of"].iloc[-1] == str(due.date())
+    assert query("select count(*) from flow_run where state_type = 'COMPLETED'") == "2"
+    assert not (desk.home / ".prefect" / "prefect.db").exists()
     written = [
         p.read_bytes()
-        for p in solo.home.parent.rglob("*")
+        for p in desk.home.parent.rglob("*")
         if p.suffix in (".log", ".json", ".html")
     ]
     written += [done.stderr.encode(), query("select * from flow_run, deployment").encode()]

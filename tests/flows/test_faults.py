@@ -1,56 +1,47 @@
-import errno
-import os
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
-from tasks import steps
-from tasks.retry import step
 from tests.conftest import MARGINFLOW
 from tests.flows.conftest import of_cl
 
-# Steps, and then the moments at which a table's file and the manifest would be renamed into place.
-STAGES = ["ingest", "fit", "tables", "publish", "versions", "report"]
+# Steps, and the moments at which a table's file and the manifest would be renamed into place.
+BEFORE_PUBLISHING = [
+    "ingest",
+    "validate",
+    "build_series",
+    "fit",
+    "select",
+    "set_margins",
+    "monitor",
+    "backtest",
+    "compare_policies",
+    "sensitivity",
+    "diagnose",
+    "check_outputs",
+    "stage",
+    "tables",
+    "publish",
+    "versions",
+]
 
 
-def test_a_run_that_is_killed_at_any_stage_leaves_a_whole_version(solo, prices, tmp_path):
+def test_the_store_stays_whole_through_a_kill_at_each_stage_and_a_full_disk(solo, prices, tmp_path):
     solo.file(of_cl(prices, "2020-06-29"), "inbox/monday.csv")
-    desks = [solo.copy(tmp_path / stage) for stage in STAGES]
-    command = [sys.executable, "-m", "tests.flows.crashing", *(desk.home for desk in desks)]
+    lucky, mishaps = solo.copy(tmp_path / "lucky"), [*BEFORE_PUBLISHING, "disk", "report", "tell"]
+    command = [sys.executable, "-m", "tests.flows.crashing", solo.home, *mishaps]
     ends = subprocess.run(command, capture_output=True, text=True, timeout=900)
-    assert ends.stdout.split() == [str(-signal.SIGKILL)] * len(STAGES), ends.stderr
-    for desk in desks:
-        assert desk("verify").status == 0
-        assert len(desk("versions").table) == 1 + (desk.home.name == "report")
-
-    # Those before the first write left the store as it was.
-    assert [
-        desk.store_files().keys()
-        == {desk.home / p.relative_to(solo.home) for p in solo.store_files()}
-        for desk in desks[:2]
-    ] == [True] * 2
-    for desk in desks[2], desks[4], desks[5]:
-        assert desk("run").status == 0
-        assert desk("export", "margins").out == desks[5]("export", "margins").out
-        assert (desk.home / "reports" / "margins-2020-06-29-v2.html").exists()
-
-
-def test_a_full_disk_during_a_publish_loses_nothing(solo, prices, monkeypatch):
-    sync, publish = os.fsync, steps.publish.task.fn
-
-    def no_room(descriptor):
-        if "store/versions/." in str(Path(f"/proc/self/fd/{descriptor}").readlink()):
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        sync(descriptor)
-
-    with monkeypatch.context() as patch:
-        patch.setattr("tasks.retry.DELAYS_SECONDS", (0.01,))
-        patch.setattr(steps, "publish", step("publish", publish))
-        patch.setattr(os, "fsync", no_room)
-        assert "No space left" in solo.run(of_cl(prices, "2020-06-29"), status=1).err
-    assert solo("verify").status == 0 and len(solo("versions").table) == 1
-    assert "Resuming" in solo.run(of_cl(prices, "2020-06-29")).err
+    assert ends.stdout.splitlines() == [
+        *(f"{stage} {-signal.SIGKILL} 1 0" for stage in BEFORE_PUBLISHING),
+        "full - 1 0",
+        "disk 1 1 0",
+        *(f"{stage} {-signal.SIGKILL} 2 0" for stage in ("report", "tell")),
+    ], ends.stderr
+    assert "No space left" in ends.stderr or "File too large" in ends.stderr
+    assert "Resuming" in ends.stderr
+    assert (solo.home / "reports" / "margins-2020-06-29-v2.html").exists()
+    assert lucky("run").status == 0
+    assert solo("export", "margins").out == lucky("export", "margins").out
 
 
 def test_two_runs_at_once_take_turns(solo, prices):

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from tests.flows.conftest import DATED, day
+from tests.flows.conftest import DATED, day, of_cl
 from tests.markets import market, shocked
 
 
@@ -16,7 +16,9 @@ def test_a_correction_restates_forecasts_but_not_margins_that_were_in_force(live
             prices.query("product == 'CL' and '2020-06-24' <= date <= '2020-06-26'"), "2020", 30
         )
     )
-    assert "is corrected from" in done.err
+    assert "is corrected from" in done.err and "BRN: fitting" not in done.err
+    # From the first close whose two-day outcome the correction changes.
+    assert "CL: fitting 1 model(s) on 5 day(s), from 2020-06-22" in done.err
     second = live.table("margins")
     changed = second[second["margin_long"] != first["margin_long"]]
     assert set(zip(changed["product"], changed["as_of"], strict=True)) == {("CL", "2020-06-26")}
@@ -25,12 +27,12 @@ def test_a_correction_restates_forecasts_but_not_margins_that_were_in_force(live
     pd.testing.assert_frame_equal(live.table("margins", "--version", 1), first)
 
 
-def test_a_file_that_is_changed_back_is_taken_in_again(live, prices):
-    history = prices[prices["date"] <= "2020-06-26"]
-    live.run(shocked(history, "2020-06-26", 30), name="history.csv")
-    live.run(history, name="history.csv")
-    assert live("versions").table["version"].tolist() == [1, 2, 3]
-    pd.testing.assert_frame_equal(live.table("margins"), live.table("margins", "--version", 1))
+def test_a_file_that_is_changed_back_is_taken_in_again(solo, prices):
+    history = of_cl(prices, "2019-01-01", "2020-06-26")
+    solo.run(shocked(history, "2020-06-26", 30), name="history.csv")
+    solo.run(history, name="history.csv")
+    assert solo("versions").table["version"].tolist() == [1, 2, 3]
+    pd.testing.assert_frame_equal(solo.table("margins"), solo.table("margins", "--version", 1))
 
 
 def test_a_failing_product_is_held_while_the_others_publish(live, desk, prices):
@@ -59,41 +61,48 @@ def test_daily_files_in_the_inbox_give_what_one_run_gives(live, desk, prices):
     live.file(day(prices, "2020-06-29"), "inbox/monday.csv")
     day(prices, "2020-06-30").to_parquet(live.home / "inbox" / "tuesday.parquet")
     live.file("junk", "inbox/.DS_Store")
-    assert live("run", "--as-of", "2020-06-29").status == 0
+    assert live("run", "--as-of", "2020-06-29").err.count("on 3 day(s), from 2020-06-25") == 2
     (live.home / "inbox" / "tuesday.parquet").unlink()
-    assert live("run").status == 0
+    damaged = min(live.home.glob(".prefect/groundwork/*"))
+    content = bytearray(damaged.read_bytes())
+    content[len(content) // 2] ^= 1
+    damaged.write_bytes(content)
+    assert live("run").err.count("on 3 day(s), from 2020-06-26") == 1
     desk.light().run(prices)
     assert live("versions").table["as_of"].tolist() == ["2020-06-26", "2020-06-29", "2020-06-30"]
-    for name in [*DATED, "backtests"]:
+    for name in [*DATED, "backtests", "monitor", "calibrations"]:
         pd.testing.assert_frame_equal(live.table(name), desk.table(name), check_exact=True)
 
 
-def test_a_mended_file_does_not_undo_a_correction_made_since(live, prices):
-    history, right = prices[prices["date"] <= "2020-06-26"], front(live)
+def test_a_mended_file_does_not_undo_a_correction_made_since(solo, prices):
+    history, right = of_cl(prices, "2019-01-01", "2020-06-26"), front(solo)
     friday = day(prices, "2020-06-26").query("product == 'CL'")
-    live.run(shocked(friday, "2020", 5), name="fix.csv")
-    live.run(history.assign(settle=history["settle"] + (history.index == 0)), name="history.csv")
-    assert front(live) == right + 5
+    solo.run(shocked(friday, "2020", 5), name="fix.csv")
+    solo.run(
+        history.assign(settle=history["settle"] + (history.index == history.index[0])),
+        name="history.csv",
+    )
+    assert front(solo) == right + 5
     # Under a new name, the first prices are a new statement.
-    live.run(history, name="again.csv")
-    assert front(live) == right
+    solo.run(history, name="again.csv")
+    assert front(solo) == right
 
 
-def test_a_misdated_close_is_withdrawn_by_empty_prices(live, prices):
-    before = live.table("margins")
+def test_a_misdated_close_is_withdrawn_by_empty_prices(solo, prices):
+    before = solo.table("margins")
     misdated = day(prices, "2020-06-29").query("product == 'CL'").assign(date="2020-07-09")
-    live.run(misdated)
-    assert "is withdrawn" in live.run(misdated.assign(settle=np.nan)).err
-    assert live("versions").table["as_of"].tolist() == ["2020-06-26", "2020-07-09", "2020-06-26"]
-    pd.testing.assert_frame_equal(live.table("margins"), before)
+    solo.run(misdated)
+    assert "is withdrawn" in solo.run(misdated.assign(settle=np.nan)).err
+    assert solo("versions").table["as_of"].tolist() == ["2020-06-26", "2020-07-09", "2020-06-26"]
+    pd.testing.assert_frame_equal(solo.table("margins"), before)
 
 
-def test_a_bad_row_beyond_as_of_can_still_be_mended(live, prices):
+def test_a_bad_row_beyond_as_of_can_still_be_mended(solo, prices):
     later = prices.query("product == 'CL' and date > '2020-06-26'").to_csv(index=False)
-    live.run(later + "2020-07-01,CL,2020-0", "--as-of", "2020-06-29")
-    assert live("run").status == 1
-    live.file(later)
-    assert live("run").table["as_of"].max() == "2020-06-30"
+    solo.run(later + "2020-07-01,CL,2020-0", "--as-of", "2020-06-29")
+    assert solo("run").status == 1
+    solo.file(later)
+    assert solo("run").table["as_of"].max() == "2020-06-30"
 
 
 def test_a_hold_moves_on_with_the_others_and_keeps_its_cause(live, prices):

@@ -2,7 +2,6 @@ import json
 import threading
 import time
 from datetime import UTC, date, datetime, timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
 import pytest
@@ -15,7 +14,7 @@ from tasks.schedule import await_prices, business_date, deadline, missed_slot
 from tasks.settings.operations import ScheduleSettings
 from tasks.settings.schema import Settings
 from tasks.workspace import Workspace
-from tests.flows.conftest import of_cl
+from tests.flows.conftest import of_cl, webhook
 from tests.markets import shocked
 
 SECRET = "T0KEN-0F-THE-H00K"
@@ -24,24 +23,9 @@ HASTY = "schedule = {quiet_seconds = 0, retry_seconds = 0.1}"
 
 @pytest.fixture
 def hook(monkeypatch):
-    """A webhook on loopback, and what it was sent."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            server.sent.append(json.loads(self.rfile.read(int(self.headers["content-length"]))))
-            self.send_response(server.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.sent, server.status = [], 200
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        url = f"http://127.0.0.1:{server.server_port}/{SECRET}"
-        monkeypatch.setenv("MARGINFLOW_WEBHOOK_URL", url)
+    with webhook() as server:
+        monkeypatch.setenv("MARGINFLOW_WEBHOOK_URL", f"{server.url}/{SECRET}")
         yield server
-        server.shutdown()
 
 
 @pytest.fixture

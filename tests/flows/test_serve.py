@@ -14,8 +14,9 @@ import pytest
 
 from tasks.schedule import business_date, missed_slot
 from tasks.settings.schema import Settings
+from tasks.workspace import Workspace
 from tests.conftest import MARGINFLOW
-from tests.flows.conftest import wait_for
+from tests.flows.conftest import wait_for, webhook
 from tests.markets import market
 
 SETTINGS = "schedule.quiet_seconds = 0\nserve.data_folders = ['more']"
@@ -29,10 +30,11 @@ class Served:
         self.url = re.search(r"Serving at (\S+);", log.read_text())[1]
         self.http = httpx.Client(base_url=f"{self.url}/api", trust_env=False, timeout=60)
 
-    def ask(self, path):
+    def ask(self, path, method="POST", **content):
         token = self.http.get("/csrf-token", params={"client": "test"}).json()["token"]
         headers = {"Prefect-Csrf-Token": token, "Prefect-Csrf-Client": "test"}
-        return self.http.post(path, json={}, headers=headers).raise_for_status().json()
+        reply = self.http.request(method, path, json=content, headers=headers).raise_for_status()
+        return reply.content and reply.json()
 
     def deployment(self, function):
         return next(
@@ -43,6 +45,13 @@ class Served:
         own = self.deployment(function)["id"]
         runs = self.ask("/flow_runs/filter")
         return [run for run in runs if run["deployment_id"] == own and run["state_type"] in states]
+
+    def page(self, browser, path):
+        page = browser.new_page()
+        page.route(lambda url: not url.startswith(self.url), lambda route: route.abort())
+        page.set_default_timeout(120_000)
+        page.goto(f"{self.url}/v2/{path}")
+        return page
 
     def finished(self, function):
         [run] = wait_for(lambda: self.runs(function, "COMPLETED", "FAILED", "CRASHED"), "run")
@@ -77,8 +86,11 @@ def served(new_desk, user_environment):
     desk.file(prices[~old & (prices["date"] <= str(day))], "inbox/missed.csv")
     desk.file(prices[prices["date"] > str(day)], "more/later.csv")
     os.utime(desk.file("", ".prefect/first-served"), (0, 0))
-    with serving(desk, user_environment) as served:
-        served.day, served.prices = day, prices
+    with (
+        webhook() as hook,
+        serving(desk, user_environment | {"MARGINFLOW_WEBHOOK_URL": hook.url}) as served,
+    ):
+        served.day, served.prices, served.hook = day, prices, hook
         yield served
 
 
@@ -121,15 +133,24 @@ def test_other_web_pages_are_kept_out(served):
 
 def test_a_run_is_started_from_the_form(served, browser):
     served.finished("scheduled")
-    page, last = browser.new_page(), served.prices["date"].max()
-    page.route(lambda url: not url.startswith(served.url), lambda route: route.abort())
-    page.set_default_timeout(120_000)
-    page.goto(f"{served.url}/v2/deployments/deployment/{served.deployment('manual')['id']}/run")
+    last = served.prices["date"].max()
+    page = served.page(browser, f"deployments/deployment/{served.deployment('manual')['id']}/run")
     page.get_by_role("tabpanel", name="Form").get_by_role("textbox").fill("later.csv")
     page.get_by_role("button", name="Submit").click()
     page.wait_for_url(lambda url: not url.endswith("/run"))
+    page.close()
     assert served.finished("manual")["parameters"]["file"] == "later.csv"
     assert served.desk("versions").table["as_of"].iloc[-1] == f"{last:%Y-%m-%d}"
+
+
+def test_a_run_whose_process_dies_raises_an_alert(served):
+    with Workspace(served.desk.home).locked():
+        served.ask(f"/deployments/{served.deployment('manual')['id']}/create_flow_run")
+        [run] = wait_for(lambda: served.runs("manual", "RUNNING"), "run")
+        family = served.process.children(recursive=True)
+        next(p for p in family if run["id"] in p.environ().get("PREFECT__FLOW_RUN_ID", "")).kill()
+    [alert] = wait_for(lambda: [m for m in served.hook.sent if m["event"] == "failure"], "alert")
+    assert f"The process of {run['name']} died" in alert["text"]
 
 
 def test_it_is_served_once_and_sigterm_stops_everything(served, user_environment):
