@@ -44,7 +44,7 @@ def _validate(name: str, table: pd.DataFrame, parameters: Mapping[str, object]) 
     # Importing takes seconds, which a run spends waiting for Prefect's server anyway.
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
-    from great_expectations.datasource.fluent import PandasDatasource
+    from great_expectations.datasource.fluent.pandas_datasource import PandasDatasource
 
     # This module sets its own level to INFO, and would announce every context.
     logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)

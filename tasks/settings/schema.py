@@ -1,6 +1,7 @@
 """Every setting, with its type, default and limits."""
 
 from datetime import date
+from functools import cached_property
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -122,7 +123,7 @@ class Settings(Section):
     def margining(self) -> MarginChoices:
         return self.margin
 
-    @property
+    @cached_property
     def all_products(self) -> dict[str, Product]:
         own = [settings.product(code) for code, settings in self.products.items()]
         return {**PRODUCTS, **{product.code: product for product in own}}
