@@ -2,11 +2,24 @@ import os
 import platform
 import sys
 
-from benchmarks import calibration, commands, daily, garch, kernels, products, scale, stable
+from benchmarks import (
+    calibration,
+    commands,
+    daily,
+    garch,
+    kernels,
+    products,
+    reading,
+    scale,
+    seeded,
+    stable,
+)
 
 BENCHMARKS = {
     "commands": commands.measure,
     "daily": daily.measure,
+    "reading": reading.measure,
+    "seeded": seeded.measure,
     "garch": garch.measure,
     "kernels": kernels.measure,
     "calibration": calibration.measure,

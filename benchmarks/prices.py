@@ -6,19 +6,27 @@ from pathlib import Path
 
 import pandas as pd
 
+from expectations.findings import Finding
 from riskmodels import rollover_series
+from tasks.checking import check_file
 from tasks.sample import sample_csv, sample_wheel
 from tasks.settings.schema import Settings
-from tasks.validation import check_file
+
+
+def _check(content: bytes) -> tuple[pd.DataFrame, list[Finding]]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "prices.csv")
+        path.write_bytes(content)
+        return check_file(path, Settings(), None)
 
 
 def checked(content: bytes) -> pd.DataFrame:
     """The usable prices of a file."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "prices.csv")
-        path.write_bytes(content)
-        prices, _ = check_file(path, Settings(), None)
-    return prices
+    return _check(content)[0]
+
+
+def findings_of(content: bytes) -> list[Finding]:
+    return _check(content)[1]
 
 
 @cache

@@ -6,13 +6,16 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from expectations.columns import as_text, runs
 from expectations.findings import Finding
 from expectations.runner import run_suite
-from riskmodels.arrays import BoolArray, IntArray
+from riskmodels.arrays import BoolArray, FloatArray, IntArray, window_sums
 from riskmodels.contracts.listing import as_days, contract_names
 from riskmodels.contracts.products import Product
 from riskmodels.series.curve import Curve
 from riskmodels.series.history import History
+
+_GAP_REPORTS = 5
 
 
 def _names(curve: Curve, mask: BoolArray) -> list[str]:
@@ -30,24 +33,42 @@ def _days_missing(curve: Curve) -> IntArray:
 
 
 def _places(prices: pd.DataFrame) -> pd.DataFrame:
-    return prices.drop_duplicates("date")[["date", "product", "file", "line"]]
+    firsts = runs(prices["date"].to_numpy())[:-1]
+    return as_text(prices[["date", "product", "file", "line"]].iloc[firsts])
+
+
+def _repeated_days(curve: Curve) -> FloatArray:
+    """How many closes back the same curve stands, by contract or rank. A run of them counts once."""
+    priced = np.isfinite(curve.settle)
+    ago = np.where(((curve.pnl == 0).sum(axis=1) >= 3) & ~(np.abs(curve.pnl) > 0).any(axis=1), 1, 0)
+    for back in range(1, 6):
+        same = ((curve.settle[back:] == curve.settle[:-back]) | ~priced[back:]).all(axis=1)
+        # Few prices come back to an earlier day's by chance.
+        same &= priced[back:].sum(axis=1) >= (3 if back == 1 else 5)
+        ago[back:][same & (ago[back:] == 0)] = back
+    first = (ago > 0) & ~((ago == 1) & (np.append(0, ago[:-1]) == 1)) & ~curve.padding
+    return np.where(first, ago, np.nan)
 
 
 def measure_days(curve: Curve, prices: pd.DataFrame, stale_days: int) -> pd.DataFrame:
     """A gap is a live contract with no price that had one before, or that lies between two."""
     priced = np.isfinite(curve.settle)
-    seen = curve.by_nearby(curve.ever_settled.astype(float), curve.today, 0.0) > 0
+    seen = curve.ever_settled(curve.today)
     before_a_priced = priced[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
     between = before_a_priced & (priced.cumsum(axis=1) > 0)
-    turns_stale = priced & (curve.by_nearby(curve.repeats, curve.today, 0.0) == stale_days)
-    repeats = ((curve.pnl == 0).sum(axis=1) >= 3) & ~(np.abs(curve.pnl) > 0).any(axis=1)
+    turns_stale = priced & (curve.repeats(curve.today) == stale_days)
+    # A rolled series leaves each contract before it expires.
+    lone = np.logical_and.accumulate(priced.sum(axis=1) <= 1)
+    missing = ~priced & (seen | between) & (curve.today >= 0) & ~lone[:, None]
+    # A rank that the source does not carry is reported for a week, not for ever.
+    missing &= window_sums(missing.astype(float), _GAP_REPORTS + 1) <= _GAP_REPORTS
     return _places(prices).assign(
         settlement_day=curve.product.settles_on(curve.dates),
         days_missing=_days_missing(curve),
         first_missing=np.roll(curve.effective, 1),
-        contracts_missing=_names(curve, ~priced & (seen | between) & (curve.today >= 0)),
+        contracts_missing=_names(curve, missing),
         contracts_stale=_names(curve, turns_stale),
-        repeats_day_before=repeats & ~np.concatenate([[False], repeats[:-1]]) & ~curve.padding,
+        repeats_closes_ago=_repeated_days(curve),
     )
 
 
@@ -70,11 +91,15 @@ def measure_history(curve: Curve, history: History, prices: pd.DataFrame) -> pd.
     )
 
 
-def measure_delay(product: Product, prices: pd.DataFrame, as_of: date, today: date) -> pd.DataFrame:
+def measure_delay(
+    product: Product, prices: pd.DataFrame, as_of: date, today: date, *, waited: bool
+) -> pd.DataFrame:
     last = _places(prices).tail(1)
     after_last, after_run = as_days(last["date"]) + 1, np.datetime64(as_of) + 1
+    behind = np.busday_count(after_last, after_run, busdaycal=product.settlement_days)
     return last.assign(
-        days_behind=np.busday_count(after_last, after_run, busdaycal=product.settlement_days),
+        days_behind=behind,
+        days_overdue=behind * (waited and product.awaited),
         days_in_the_future=(last["date"] - pd.Timestamp(today)).dt.days,
     )
 

@@ -7,6 +7,7 @@ value. Rows that agree in the columns of `once_per` share one finding, which has
 
 import logging
 import os
+import re
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -24,6 +25,17 @@ from riskmodels.arrays import BoolArray
 
 # Great Expectations keeps the current context in a global, so threads take turns.
 _ONE_AT_A_TIME = Lock()
+_BY_VALUE = {
+    f"expect_column_{what}"
+    for what in (
+        "values_to_be_between",
+        "values_to_be_in_set",
+        "values_to_not_be_in_set",
+        "values_to_be_null",
+        "values_to_not_be_null",
+        "value_lengths_to_equal",
+    )
+}
 
 
 @dataclass(frozen=True)
@@ -39,20 +51,20 @@ def _suite(name: str) -> Any:
     return yaml.safe_load(text)
 
 
-def _validate(name: str, table: pd.DataFrame, parameters: Mapping[str, object]) -> list[Any]:
+def _validate(
+    name: str, suite: list[Any], table: pd.DataFrame, parameters: Mapping[str, object]
+) -> list[Any]:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     # Importing takes seconds, which a run spends waiting for Prefect's server anyway.
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
     from great_expectations.datasource.fluent.pandas_datasource import PandasDatasource
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
     # This module sets its own level to INFO, and would announce every context.
     logging.getLogger(ProgressBarsConfig.__module__).setLevel(logging.WARNING)
-    suite = deepcopy(_suite(name))
-    # A batch is hashed whole, so it gets no columns that the suite does not look at.
-    named = [one["kwargs"].get("column_list", [one["kwargs"].get("column")]) for one in suite]
-    if [None] not in named:
-        table = table[[column for column in table if any(column in names for names in named)]]
+    # A suite would leave out in silence what it can't make an expectation of.
+    expectations = [ExpectationConfiguration(**one).to_domain_obj() for one in deepcopy(suite)]
     with _ONE_AT_A_TIME:
         context = gx.get_context(mode="ephemeral")
         context.variables.progress_bars = ProgressBarsConfig(globally=False)
@@ -62,15 +74,16 @@ def _validate(name: str, table: pd.DataFrame, parameters: Mapping[str, object]) 
         context.add_datasource(datasource=source)
         batch = asset.get_batch(asset.build_batch_request({"dataframe": table}))
         outcome = batch.validate(
-            gx.ExpectationSuite(name=name, expectations=suite),
+            gx.ExpectationSuite(name=name, expectations=expectations),
             expectation_parameters=dict(parameters),
             result_format={"result_format": "COMPLETE", "partial_unexpected_count": 0},
         )
     return list(outcome.results)
 
 
-def _finding(config: Any, values: Mapping[str, Any]) -> Finding:
-    known = {name: value for name, value in values.items() if np.any(pd.notna(value))}
+def _finding(config: Any, values: Mapping[str, Any], message: str) -> Finding:
+    place = ("product", "date", "file", "line")
+    known = {name: values[name] for name in place if pd.notna(values.get(name))}
     return Finding(
         severity=config.severity.value,
         check=config.meta["check"],
@@ -79,32 +92,92 @@ def _finding(config: Any, values: Mapping[str, Any]) -> Finding:
         date=known["date"].date() if "date" in known else None,
         file=known.get("file"),
         line=int(known["line"]) if "line" in known else None,
-        message=config.meta["message"].format(**values),
+        message=message.format(**values),
+    )
+
+
+def _columns_named(suite: list[Any], table: pd.DataFrame) -> pd.DataFrame:
+    named = [one["kwargs"].get("column_list", [one["kwargs"].get("column")]) for one in suite]
+    if [None] in named or any("row_condition" in one["kwargs"] for one in suite):
+        return table
+    return table[[column for column in table if any(column in names for names in named)]]
+
+
+def _distinct(column: pd.Series) -> pd.Series:
+    """Most measures are long runs of one value, and only where a run starts is hashed."""
+    values = column.array.codes if column.dtype == "category" else column.to_numpy()
+    if values.dtype == object:
+        return column.drop_duplicates()
+    bits = values.view(f"i{values.itemsize}")
+    changes = np.flatnonzero(bits[1:] != bits[:-1]) + 1
+    return column.iloc[np.append(0, changes)[: len(column)]].drop_duplicates()
+
+
+def _distinct_values(suite: list[Any], table: pd.DataFrame) -> pd.DataFrame | None:
+    """Each column's, repeated to one length; None unless the suite judges each value alone.
+
+    Great Expectations hashes a batch and passes over it several times for each expectation.
+    """
+    if not all(one["type"] in _BY_VALUE and one["kwargs"]["column"] in table for one in suite):
+        return None
+    columns = dict.fromkeys(one["kwargs"]["column"] for one in suite)
+    values = {name: _distinct(table[name]) for name in columns}
+    rows = np.arange(max(map(len, values.values())))
+    return pd.DataFrame(
+        {
+            name: (one.astype("str") if one.dtype == "category" else one).array[
+                rows % max(len(one), 1)
+            ]
+            for name, one in values.items()
+        }
     )
 
 
 def run_suite(name: str, table: pd.DataFrame, **parameters: object) -> SuiteResult:
     """Check `table`. The parameters fill the suite's `$PARAMETER`s, and its messages."""
+    suite = _suite(name)
+    return run_expectations(name, suite, table, parameters, _distinct_values(suite, table))
+
+
+def run_expectations(
+    name: str,
+    suite: list[Any],
+    table: pd.DataFrame,
+    parameters: Mapping[str, object],
+    values: pd.DataFrame | None = None,
+) -> SuiteResult:
+    """`values` stand in for the table, and every row with one that fails has failed."""
     table = table.reset_index(drop=True)
     findings = []
     usable = np.ones(len(table), dtype=bool)
-    for result in _validate(name, table, parameters):
+    # A batch is hashed whole, so it gets no columns that the suite does not look at.
+    batch = _columns_named(suite, table) if values is None else values
+    for result in _validate(name, suite, batch, parameters):
         config = result.expectation_config
         if result.success:
             continue
         if not result.result:
+            causes = re.findall(r"'exception_message': (.*?), 'raised", str(result.exception_info))
             raise RuntimeError(
-                f"{config.type} in suite {name} did not run: {result.exception_info}"
+                f"{config.type} did not run: {(causes or [result.exception_info])[0]}"
             )
         rows = result.result.get("unexpected_index_list")
+        if values is not None:
+            column = config.kwargs["column"]
+            rows = np.flatnonzero(table[column].isin(values[column].iloc[rows]))
         if config.meta["action"] != "kept":
             usable[slice(None) if rows is None else rows] = False
+        message = config.meta["message"]
         if rows is None:
-            findings.append(_finding(config, parameters))
+            findings.append(
+                _finding(config, parameters, config.meta.get("message_of_table", message))
+            )
             continue
         failed = table.iloc[rows]
         if keys := config.meta.get("once_per"):
             count = failed.groupby(keys, dropna=False)[keys[0]].transform("size")
             failed = failed.assign(count=count).drop_duplicates(keys)
-        findings += [_finding(config, {**parameters, **row}) for row in failed.to_dict("records")]
+        findings += [
+            _finding(config, {**parameters, **row}, message) for row in failed.to_dict("records")
+        ]
     return SuiteResult(findings, usable)

@@ -50,7 +50,9 @@ def _resume(run: Run, products: list[ProductPrices]) -> list[Update]:
 
 def carry_out(run: Run, files: list[Path]) -> Result:
     """The workspace must have been locked since before `run` began."""
+    unfetched = steps.fetch(run.workspace, run.settings.eia) if run.settings.eia.series else []
     inputs = steps.ingest(run, files)
+    inputs.findings += unfetched
     log.info("Validating")
     market = steps.validate(run, inputs)
     inputs.rows.clear()

@@ -35,13 +35,6 @@ def latest_true(mask: BoolArray) -> IntArray:
     return np.maximum.accumulate(np.where(mask, rows, -1), axis=0)
 
 
-def previous_true(mask: BoolArray) -> IntArray:
-    """For each row, the number of the last row before it where `mask` holds, or -1."""
-    previous = np.roll(latest_true(mask), 1, axis=0)
-    previous[:1] = -1
-    return previous
-
-
 def window_sums(values: FloatArray, window: int) -> FloatArray:
     """For each row, the sum of the last `window` rows, or of all until there are that many."""
     sums = values.cumsum(axis=0)

@@ -9,6 +9,7 @@ from riskmodels.forecast.tails.parametric import Normal
 from riskmodels.margin.calibration import CAUTIOUS, Weights, calibrate, frontier
 from riskmodels.margin.path import Rule, margin_path
 from riskmodels.series.moves import Moves
+from riskmodels.series.screening import screen
 
 
 def warm_up() -> None:
@@ -21,3 +22,4 @@ def warm_up() -> None:
     margin_path(var, Rule.daily(1).by_day(len(var)))
     calibrate(var, CAUTIOUS, (2, 0.1), Weights())
     frontier(var, CAUTIOUS)
+    screen(np.arange(2), np.arange(1), np.ones(1), np.zeros(1, dtype=bool))

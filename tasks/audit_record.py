@@ -11,6 +11,7 @@ from expectations.findings import Finding
 from riskmodels.forecast.filters.base import SETTLING_DAYS
 from tasks.auditing import Scope, audit_settings, check_audit
 from tasks.errors import DataError, UsageError
+from tasks.ingest.limits import read_file
 from tasks.ingest.schedules import Schedule, read_schedule
 from tasks.run import code_hash, require_files
 from tasks.settings.file import load_settings
@@ -61,7 +62,7 @@ def begin_audit(workspace: Workspace, path: Path, scope: Scope) -> AuditRun:
         raise UsageError(f"The horizon must be from 1 to {longest} days.")
     if scope.start and scope.end and scope.end < scope.start:
         raise UsageError(f"The end, {scope.end}, is before the start, {scope.start}.")
-    schedule = read_schedule(path.name, path.read_bytes(), settings.all_products, settings.ingest)
+    schedule = read_schedule(path.name, read_file(path), settings.all_products, settings.ingest)
     parent, named = workspace.store.latest(), sorted(set(schedule.rows["product"]))
     priced = [code for code in parent.products if code in settings.all_products] if parent else []
     products = [code for code in named if code in priced]

@@ -13,6 +13,12 @@ class UsageError(DataError):
     exit_status = 2
 
 
+class UnreadableFile(DataError):
+    def __init__(self, message: str, line: int = 1) -> None:
+        super().__init__(message)
+        self.line = line
+
+
 def in_words(error: Exception) -> str:
     if isinstance(error, DataError):
         return str(error)

@@ -34,14 +34,13 @@ class Series:
         return Footing(self.curve.dates, self.history, pnl)
 
 
-def curve_and_history(settings: Settings, code: str, prices: pd.DataFrame) -> tuple[Curve, History]:
-    curve = build_curve(
+def curve_of(settings: Settings, code: str, prices: pd.DataFrame) -> Curve:
+    return build_curve(
         settings.all_products[code], prices, settings.forecast.nearbys, settings.roll
     )
-    return curve, _history(settings, curve, "pnl")
 
 
-def _history(settings: Settings, curve: Curve, basis: Basis) -> History:
+def history_of(settings: Settings, curve: Curve, basis: Basis) -> History:
     forecast, stale_days = settings.forecast, settings.checks.stale_days
     return build_history(
         curve, forecast.min_history_days, stale_days, forecast.excluded_dates, basis
@@ -49,9 +48,9 @@ def _history(settings: Settings, curve: Curve, basis: Basis) -> History:
 
 
 def build_series(settings: Settings, code: str, prices: pd.DataFrame) -> Series:
-    curve, changes = curve_and_history(settings, code, prices)
-    basis = settings.series.basis
-    history = changes if basis == "pnl" else _history(settings, curve, basis)
+    curve, basis = curve_of(settings, code, prices), settings.series.basis
+    changes = history_of(settings, curve, "pnl")
+    history = changes if basis == "pnl" else history_of(settings, curve, basis)
     horizons = sorted({level.horizon_days for level in settings.levels})
     return Series(
         curve, changes, history, {days: nearby_outcomes(curve, days) for days in horizons}

@@ -104,6 +104,8 @@ class Run:
             .to_pandas(date_as_object=False)
         )
         settings, sources = self.settings.resolved(), self.settings.models
+        decisions = settings["checks"]["decisions"]
+        settings["checks"]["decisions"] = [one for one in decisions if one["product"] == code]
         parts = [
             sha256(pd.util.hash_pandas_object(stated, index=False).to_numpy().tobytes()),
             {
@@ -142,7 +144,7 @@ def begin_run(workspace: Workspace, paths: list[Path], as_of: date | None) -> Ru
             'compute.runner is "dask". Install that extra: pip install "marginflow[dask]"'
         )
     parent = workspace.store.latest()
-    if not (parent or paths or workspace.inbox_files()):
+    if not (parent or paths or workspace.inbox_files() or settings.eia.series):
         raise UsageError(f"There are no prices. Name a file, or put one in {workspace.inbox}.")
     if parent and as_of and as_of.isoformat() < parent.as_of:
         raise UsageError(

@@ -74,16 +74,12 @@ def _lacking(workspace: Workspace, day: date) -> str | None:
         run = begin_run(workspace, [], None)
         if run.parent and run.parent.as_of > day.isoformat():
             return None
-        run = replace(run, as_of=day)
+        run = replace(run, as_of=day, hold_late=True)
         findings = validate_inputs(run, gather_inputs(run, [])).findings
     except UsageError as error:
         return str(error)
     for found in findings:
-        if (
-            found.critical
-            or found.check == "late"
-            or (found.check, found.date) == ("curve-gap", day)
-        ):
+        if found.critical or (found.check, found.date) == ("curve-gap", day):
             return str(found)
     return None
 

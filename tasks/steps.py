@@ -2,6 +2,7 @@
 
 from riskmodels.series.diagnostics import diagnostics_table
 from tasks import audit_record, auditing, margining, modelling, reviewing, schedule, telling
+from tasks.ingest.eia import fetch_eia
 from tasks.ingest.inputs import gather_inputs, stored_inputs
 from tasks.publishing import publish_version
 from tasks.report.page import write_report
@@ -9,6 +10,7 @@ from tasks.retry import step
 from tasks.staging import stage_product
 from tasks.validation import validate_inputs
 
+fetch = step("fetch", fetch_eia)
 ingest = step("ingest", gather_inputs)
 ingest_stored = step("ingest", stored_inputs)
 validate = step("validate", validate_inputs)

@@ -4,23 +4,23 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 import pandas as pd
 
+from expectations.columns import as_text, by_product, on_threads, stacked
 from expectations.curves import check_measures, measure_days, measure_delay, measure_history
 from expectations.findings import Finding
-from expectations.prices import check_prices
+from expectations.own import check_own
+from expectations.prices import PRICES, check_prices
 from tasks.errors import UsageError
 from tasks.ingest.inputs import Inputs
-from tasks.ingest.rows import read_rows
-from tasks.modelling import curve_and_history
+from tasks.modelling import curve_of, history_of
 from tasks.parking import Parked
 from tasks.run import Run
 from tasks.settings.schema import Settings
 
-# Checking takes about a kilobyte a row, and a fixed second for each batch.
-BATCH_ROWS = 500_000
+# Checking takes about half a kilobyte a row, and a fixed second for each batch.
+BATCH_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -51,20 +51,29 @@ def _last_close(prices: pd.DataFrame) -> date:
 
 
 def _by_product(table: pd.DataFrame, refused: set[str]) -> dict[str, pd.DataFrame]:
-    return {code: part for code, part in table.groupby("product") if code not in refused}
+    return {code: part for code, part in by_product(table).items() if code not in refused}
 
 
 def _check_curves(
-    settings: Settings, prices: dict[str, pd.DataFrame], *, whole: bool
+    settings: Settings, prices: dict[str, pd.DataFrame], whole: Collection[str] = ()
 ) -> list[Finding]:
     """The checks of a `whole` history are left out for a file alone, which may be one day's."""
-    days, histories = [], []
-    for code, part in prices.items():
-        curve, history = curve_and_history(settings, code, part)
-        days.append(measure_days(curve, part, settings.checks.stale_days))
-        histories += [measure_history(curve, history, part)] if whole else []
-    limits = {**settings.checks.model_dump(), **settings.forecast.model_dump()}
-    return check_measures("days", days, **limits) + check_measures("history", histories, **limits)
+    suites = settings.checks.model_dump()["expectations"]
+
+    def measure(code: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        curve, part = curve_of(settings, code, prices[code]), prices[code]
+        history = history_of(settings, curve, "pnl") if code in whole else None
+        days = measure_days(curve, part, settings.checks.stale_days)
+        return days, measure_history(curve, history, part) if history else None
+
+    measures = on_threads(measure, prices)
+    days, histories = [one for one, _ in measures], [one for _, one in measures if one is not None]
+    own = []
+    for code, part in prices.items() if suites else ():
+        own += check_own(suites, code, as_text(part[[*PRICES, "accepted"]]))
+    limits = {"stale_days": settings.checks.stale_days, **settings.forecast.model_dump()}
+    measured = (("days", days), ("history", histories))
+    return [*(one for suite in measured for one in check_measures(*suite, **limits)), *own]
 
 
 def _unpriced(ledgers: dict[str, pd.DataFrame], prices: dict[str, pd.DataFrame]) -> list[Finding]:
@@ -128,34 +137,44 @@ def _joined(tables: Iterable[pd.DataFrame | None]) -> pd.DataFrame | None:
     return pd.concat(parts, ignore_index=True) if parts else None
 
 
+def check_rows(
+    settings: Settings,
+    rows: pd.DataFrame | None,
+    stored: pd.DataFrame | None,
+    suspect: set[str],
+    *,
+    whole: bool,
+) -> tuple[dict[str, pd.DataFrame], pd.DataFrame, list[Finding]]:
+    """The ledgers of the products whose rows passed, all usable prices, and the findings."""
+    decisions = settings.checks.decisions
+    ledger, prices, findings = check_prices(rows, stored, settings.all_products, decisions)
+    ledgers, priced = _by_product(ledger, suspect | _refused(findings)), by_product(prices)
+    findings += _unpriced(ledgers, priced)
+    return ledgers, prices, findings + _check_curves(settings, priced, ledgers if whole else ())
+
+
 def _check_batch(
     run: Run, rows: pd.DataFrame | None, stored: pd.DataFrame | None, suspect: set[str]
 ) -> tuple[list[ProductPrices], list[Finding]]:
-    ledger, prices, findings = check_prices(rows, stored, run.settings.all_products)
+    ledgers, prices, findings = check_rows(run.settings, rows, stored, suspect, whole=True)
     refused = suspect | _refused(findings)
-    ledgers, passed = _by_product(ledger, refused), _by_product(prices, refused)
-    findings += _unpriced(ledgers, passed) + _check_curves(run.settings, passed, whole=True)
-    refused = _refused(findings)
-    products = [
-        ProductPrices(
-            code,
-            Parked(ledgers[code]),
-            Parked(part),
-            part[part["date"] == part["date"].iloc[-1]],
-            run.fingerprint(code, ledgers[code]),
-        )
-        for code, part in passed.items()
-        if code not in refused
-    ]
+    products = []
+    for code, part in _by_product(prices, refused).items():
+        ledger, part = as_text(ledgers[code]), as_text(part[PRICES])
+        last_day = part[part["date"] == part["date"].iloc[-1]]
+        fingerprint = run.fingerprint(code, ledger)
+        products.append(ProductPrices(code, Parked(ledger), Parked(part), last_day, fingerprint))
     return products, findings
 
 
 def _check_delays(run: Run, passed: list[ProductPrices]) -> list[Finding]:
     as_of, today = run.as_of or max(_last_close(one.last_day) for one in passed), date.today()
     products = run.settings.all_products
-    delays = (measure_delay(products[one.code], one.last_day, as_of, today) for one in passed)
-    overdue = (d.assign(days_overdue=d["days_behind"] * run.hold_late) for d in delays)
-    return check_measures("late", overdue, as_of=as_of)
+    delays = (
+        measure_delay(products[one.code], one.last_day, as_of, today, waited=run.hold_late)
+        for one in passed
+    )
+    return check_measures("late", delays, as_of=as_of)
 
 
 def validate_inputs(run: Run, inputs: Inputs) -> Market:
@@ -169,7 +188,8 @@ def validate_inputs(run: Run, inputs: Inputs) -> Market:
     passed: list[ProductPrices] = []
     findings = inputs.findings + findings
     for codes in _batches(sizes):
-        rows = _joined(part.fetch() for code in codes for part in new.get(code, {}).values())
+        parts = [part.fetch() for code in codes for part in new.get(code, {}).values()]
+        rows = stacked(parts) if parts else None
         ledger = _joined(run.published("ledger", code) for code in codes if code in stored)
         products, found = _check_batch(run, rows, ledger, suspect)
         passed, findings = passed + products, findings + found
@@ -178,25 +198,3 @@ def validate_inputs(run: Run, inputs: Inputs) -> Market:
     findings += _check_delays(run, passed) if passed else []
     refused = sizes.keys() - {one.code for one in passed}
     return Market([one for one in passed if _differs(run, one)], refused, findings)
-
-
-def check_file(
-    path: Path, settings: Settings, product: str | None
-) -> tuple[pd.DataFrame | None, list[Finding]]:
-    """The usable prices of one file alone."""
-    products = settings.all_products
-    rows, findings = read_rows(path.name, path.read_bytes(), products, settings.ingest, product)
-    if rows is None:
-        return None, findings
-    if product:
-        wanted = rows["product"].str.upper() == product.upper()
-        if not wanted.any():
-            found = ", ".join(map(repr, rows["product"].unique()[:10]))
-            raise UsageError(f"{path.name} has no rows of {product!r}, only of {found}.")
-        rows = rows[wanted | (rows["product"] == "")]
-    rows = rows.assign(source=0)
-    ledger, prices, findings = check_prices(rows, None, products)
-    refused = set(rows["product"]) if (rows["product"] == "").any() else _refused(findings)
-    passed = _by_product(prices, refused)
-    findings += _unpriced(_by_product(ledger, refused), passed)
-    return prices, findings + _check_curves(settings, passed, whole=False)

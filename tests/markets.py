@@ -1,7 +1,9 @@
 """Prices for tests."""
 
+import io
 import os
 import tempfile
+import zipfile
 from datetime import date
 from pathlib import Path
 
@@ -23,8 +25,8 @@ from riskmodels.series.curve import build_curve
 from riskmodels.series.history import build_history
 from riskmodels.series.outcomes import nearby_outcomes
 from riskmodels.simulation import simulate_prices
+from tasks.checking import check_file
 from tasks.settings.schema import Settings
-from tasks.validation import check_file
 
 
 def unavailable(reason):
@@ -95,11 +97,27 @@ def shared_file(name):
     return DATA / name
 
 
-def check_text(content, product=None, **settings):
+def check_text(content, product=None, name="settles.csv", **settings):
     """What `marginflow check` makes of a file with this content."""
     if isinstance(content, pd.DataFrame):
         content = content.to_csv(index=False)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "settles.csv")
+        path = Path(folder, name)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return check_file(path, Settings.model_validate(settings), product)
+
+
+def zipped(files):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def workbook(**sheets):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer, engine="xlsxwriter") as writer:
+        for name, table in sheets.items():
+            table.to_excel(writer, sheet_name=name, index=False)
+    return buffer.getvalue()

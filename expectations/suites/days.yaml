@@ -27,13 +27,15 @@
     action: kept
     message: "The curve of {product} on {date:%Y-%m-%d} has a gap: no price for {contracts_missing}."
 
-- type: expect_column_values_to_be_in_set
-  kwargs: {column: repeats_day_before, value_set: [false]}
+- type: expect_column_values_to_be_null
+  kwargs: {column: repeats_closes_ago}
   severity: warning
   meta:
     check: stale-price
     action: kept
-    message: Every price of {product} on {date:%Y-%m-%d} repeats the day before.
+    message: >-
+      Every price of {product} on {date:%Y-%m-%d} repeats that of {repeats_closes_ago:.0f} close(s)
+      before: a repeated day, whose moves are wrong unless it is corrected or rejected.
 
 - type: expect_column_value_lengths_to_equal
   kwargs: {column: contracts_stale, value: 0}

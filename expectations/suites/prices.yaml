@@ -1,5 +1,23 @@
 # Every price that no later file has replaced. A negative price is a price.
 
+- type: expect_column_values_to_be_null
+  kwargs: {column: rejected}
+  severity: info
+  meta:
+    check: decision
+    action: set aside
+    once_per: [product, rejected]
+    message: "{count} price(s) of {product} from {date:%Y-%m-%d} are rejected by {rejected}"
+
+- type: expect_column_values_to_be_null
+  kwargs: {column: accepted}
+  severity: info
+  meta:
+    check: decision
+    action: kept
+    once_per: [product, accepted]
+    message: "{count} price(s) of {product} from {date:%Y-%m-%d} are accepted by {accepted}"
+
 - type: expect_column_values_to_be_in_set
   kwargs: {column: never_priced, value_set: [false]}
   severity: warning
@@ -34,7 +52,7 @@
     action: refused
     message: >-
       {product} {contract} has two settlements on {date:%Y-%m-%d}, {conflicts_with} ({first_file},
-      line {first_line}) and {settle}. Remove one.
+      line {first_line}) and {settle}. Remove one, or reject it under [[checks.decisions]].
 
 - type: expect_column_values_to_be_in_set
   kwargs: {column: repeated, value_set: [false]}

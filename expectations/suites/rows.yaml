@@ -6,6 +6,7 @@
   meta:
     check: schema
     action: refused
+    once_per: [file, product, line]
     message: >-
       The row has more or fewer cells than the header. Look for a cut-off line, or for a comma in a
       number that has no quotes around it.
@@ -16,6 +17,7 @@
   meta:
     check: schema
     action: refused
+    once_per: [file, product, line]
     message: "{date_text!r} is not a date. Write it as YYYY-MM-DD."
 
 - type: expect_column_values_to_be_in_set
@@ -26,7 +28,7 @@
     action: refused
     message: >-
       {contract_text!r} names no contract. Write a contract as its delivery month, such as 2020-05,
-      and a series as a product and a rank from 1, such as CL01.
+      and a series as a product and a rank from 1, such as CL01, or as CL-SPOT.
 
 - type: expect_column_values_to_be_in_set
   kwargs: {column: expiry_readable, value_set: [true]}
@@ -54,5 +56,5 @@
     action: refused
     once_per: [file, product]
     message: >-
-      Product {product!r}, in {count} row(s) from here, is not one of {product_list}. Correct it, or
-      define it under [products] in marginflow.toml.
+      Product {product!r}, in {count} row(s) from here, is not known. Correct it; or in
+      marginflow.toml define it under [products], or give its code under [ingest.aliases].

@@ -2,11 +2,11 @@ import sys
 from argparse import Namespace
 
 from flows.terminal import show_findings
+from tasks.checking import check_file
 from tasks.export import write_csv
 from tasks.run import require_files
 from tasks.settings.file import load_settings
 from tasks.store.tables import to_arrow
-from tasks.validation import check_file
 from tasks.workspace import Workspace
 
 

@@ -14,6 +14,19 @@ _YEARS = range(1970, 2100)
 # Days on which real price histories disagree with the calendar packages.
 _NYMEX_SETTLED = ("2007-01-02", "2018-12-05", "2025-01-09")
 _NYMEX_CLOSED = ("2004-11-26", "2004-12-31", "2005-11-25", "2006-07-03", "2006-11-24")
+_NYMEX_CLOSED_EARLIER = """
+    1980-11-04 1980-12-26 1981-01-02 1981-12-24 1982-11-02 1982-12-31 1983-11-25 1984-11-23
+    1984-12-24 1984-12-31 1985-07-05 1985-11-29 1985-12-24 1986-07-03 1986-11-28 1986-12-26
+    1987-11-27 1988-11-25 1989-07-03 1990-12-24 1993-03-01 1993-11-26 1993-12-31 1994-11-25
+    1995-07-03 1995-11-24 1996-07-05 1996-11-29 1997-11-28 1998-11-27 1999-11-26 1999-12-31
+    2000-01-03 2000-07-03 2000-11-24 2001-09-11 2001-09-12 2001-09-13 2001-11-23 2001-12-24
+    2002-07-05 2002-11-29 2003-11-28 2003-12-26 2004-01-02
+"""
+_CBOT_SETTLED = ("2004-06-11", *_NYMEX_SETTLED)
+_CBOT_CLOSED = """
+    1992-04-13 1992-04-14 1993-12-31 1999-12-31 2001-09-11 2001-09-12 2001-12-24 2002-12-24
+    2004-12-31
+"""
 _ICE_SETTLED = ("2005-12-27",)
 _ICE_CLOSED = ("2006-05-29",)
 
@@ -31,9 +44,8 @@ def _england() -> set[date]:
     return set(holidays.country_holidays("GB", subdiv="ENG", years=_YEARS))
 
 
-def _nymex() -> set[date]:
-    closed = _days(_packaged("CME_TradeDate").holidays)
-    return (closed | _days(_NYMEX_CLOSED)) - _days(_NYMEX_SETTLED)
+def _cme(closed: Iterable[str], settled: Iterable[str] = ()) -> set[date]:
+    return (_days(_packaged("CME_TradeDate").holidays) | _days(closed)) - _days(settled)
 
 
 def _ice() -> set[date]:
@@ -50,7 +62,9 @@ def _ice() -> set[date]:
 
 
 CALENDARS: dict[str, Callable[[], set[date]]] = {
-    "NYMEX": _nymex,
+    "NYMEX": lambda: _cme([*_NYMEX_CLOSED_EARLIER.split(), *_NYMEX_CLOSED], _NYMEX_SETTLED),
+    "NYMEX-expiry": lambda: _cme(day for day in _NYMEX_CLOSED_EARLIER.split() if day < "2003"),
+    "CBOT": lambda: _cme(_CBOT_CLOSED.split(), _CBOT_SETTLED),
     "ICE-Europe": _ice,
     "England": _england,
     "weekdays": set,

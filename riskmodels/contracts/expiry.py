@@ -59,3 +59,26 @@ class BrentExpiry:
             DaysBefore(1, months_before=1)(contracts, calendar),
         )
         return np.where(contracts <= np.datetime64("2016-02"), mid_month, month_end)
+
+
+@dataclass(frozen=True)
+class ThirdFriday:
+    """Of the delivery month, or the business day before it."""
+
+    def __call__(self, contracts: MonthArray, calendar: np.busdaycalendar) -> DateArray:
+        friday = np.busday_offset(contracts.astype("datetime64[D]"), 2, "forward", weekmask="Fri")
+        days: DateArray = np.busday_offset(friday, 0, roll="backward", busdaycal=calendar)
+        return days
+
+
+@dataclass(frozen=True)
+class Changed:
+    """One rule up to a delivery month, and another from that month on."""
+
+    before: ExpiryRule
+    first_contract: str
+    after: ExpiryRule
+
+    def __call__(self, contracts: MonthArray, calendar: np.busdaycalendar) -> DateArray:
+        early = contracts < np.datetime64(self.first_contract)
+        return np.where(early, self.before(contracts, calendar), self.after(contracts, calendar))

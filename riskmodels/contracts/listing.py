@@ -29,6 +29,16 @@ def contract_names(months: MonthArray) -> pd.Series:
     return names.mask(np.isnat(distinct)).take(codes).reset_index(drop=True)
 
 
+def _places(ordered: DateArray, values: DateArray) -> IntArray:
+    """As `searchsorted` gives them, by a table over the span, which is ten times as quick."""
+    numbers = ordered.view(np.int64)
+    table = np.searchsorted(numbers, np.arange(numbers[0], numbers[-1] + 2))
+    wanted = values.astype(ordered.dtype, copy=False)
+    return np.where(
+        np.isnat(wanted), len(ordered), table.take(wanted.view(np.int64) - numbers[0], mode="clip")
+    )
+
+
 @dataclass(frozen=True)
 class Listing:
     """Each contract's expiry as it was known at each close, with contracts in delivery order."""
@@ -39,6 +49,12 @@ class Listing:
 
     def nearbys(self, on: DateArray, depth: int) -> IntArray:
         """The column of the contract at each rank, on the day given for each close; else -1."""
+        first = self.expiry[0]
+        listed = np.flatnonzero(~np.isnat(first))
+        if self.expiry.strides[0] == 0 and (first[listed][1:] >= first[listed][:-1]).all():
+            # The same on every day, and in order: a search does for a pass over every contract.
+            places = np.searchsorted(first[listed], on)[:, None] + np.arange(depth)
+            return np.asarray(np.append(listed, -1).take(places, mode="clip"))
         live = self.expiry >= on[:, None]
         ranks = live.cumsum(axis=1)
         rows, columns = np.nonzero(live & (ranks <= depth))
@@ -56,7 +72,13 @@ class Listing:
 
     def locate(self, dates: DateArray, contracts: MonthArray) -> tuple[IntArray, IntArray]:
         """The row and column of each pair of a date and a contract that the listing holds."""
-        return np.searchsorted(self.dates, dates), np.searchsorted(self.contracts, contracts)
+        return _places(self.dates, dates), _places(self.contracts, contracts)
+
+
+def _distinct(values: DateArray) -> DateArray:
+    """In order, without NaT. Hashing is quicker than sorting, where most are repeats."""
+    distinct: DateArray = pd.unique(values.view(np.int64)).view(values.dtype)
+    return np.sort(distinct[~np.isnat(distinct)])
 
 
 def list_contracts(product: Product, prices: pd.DataFrame, depth: int) -> Listing:
@@ -66,13 +88,13 @@ def list_contracts(product: Product, prices: pd.DataFrame, depth: int) -> Listin
     later statement never changes an earlier day.
     """
     days, months = as_days(prices["date"]), as_months(prices["contract"])
-    dates = np.unique(days)
+    dates = _distinct(days)
     first, last = dates[[0, -1]].astype("datetime64[M]")
     years_ahead = depth // len(product.months) + 3
     span = np.arange(first - 13, last + 12 * years_ahead)
-    contracts = np.union1d(np.array([SPOT]) if product.spot else span, months[~np.isnat(months)])
+    contracts = np.union1d(np.array([SPOT]) if product.spot else span, _distinct(months))
 
-    known = np.tile(product.last_trading_days(contracts), (len(dates), 1))
+    known = np.broadcast_to(product.last_trading_days(contracts), (len(dates), len(contracts)))
     if (
         "expiry" in prices
         and (given := prices["expiry"].notna().to_numpy() & ~np.isnat(months)).any()

@@ -1,14 +1,14 @@
 """What defines a product, and the built-in ones."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from riskmodels.arrays import BoolArray, DateArray, MonthArray
 from riskmodels.contracts.calendars import business_days
-from riskmodels.contracts.expiry import BrentExpiry, DaysBefore, ExpiryRule
+from riskmodels.contracts.expiry import BrentExpiry, Changed, DaysBefore, ExpiryRule, ThirdFriday
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 # A spot series is one contract, whose delivery and expiry never come.
@@ -35,6 +35,8 @@ class Product:
     expiries: Mapping[str, date] = field(default_factory=dict)
     """Last trading days that depart from the rule, by delivery month."""
     spot: bool = False
+    awaited: bool = True
+    """Whether a scheduled run waits for its prices, and holds it if they stay away."""
 
     @property
     def point_value(self) -> float:
@@ -80,18 +82,42 @@ def _nymex(
         unit,
         calendar="NYMEX",
         expiry=rule,
-        expiry_calendar="CME_TradeDate",
+        expiry_calendar="NYMEX-expiry",
         expiries={contract: date.fromisoformat(day) for contract, day in expiries.items()},
     )
 
 
+def _before_the_25th(business_days: int) -> DaysBefore:
+    return DaysBefore(business_days, day=25, months_before=1, from_business_day=True)
+
+
+def _ended(code: str, name: str) -> Product:
+    return replace(_nymex(code, name, 42_000, "gal", DaysBefore(1), {}), awaited=False)
+
+
+def _cbot(code: str, name: str, lot_size: float, unit: str, rule: ExpiryRule) -> Product:
+    return Product(code, name, lot_size, unit, months="HMUZ", calendar="CBOT", expiry=rule)
+
+
+def _grain(code: str, name: str, months: str) -> Product:
+    rule = Changed(_SEVEN_BEFORE_THE_LAST, "2000-01", DaysBefore(1, day=15))
+    return replace(_cbot(code, name, 5_000, "bu", rule), months=months, price_scale=0.01)
+
+
+def _spot(code: str, name: str, unit: str, calendar: str = "NYMEX") -> Product:
+    """EIA publishes these days later, so nothing waits for them."""
+    return Product(code, f"{name}, spot", 1, unit, calendar=calendar, spot=True, awaited=False)
+
+
+_LAST_BUSINESS_DAY = DaysBefore(1, months_before=-1)
+_SEVEN_BEFORE_THE_LAST = DaysBefore(8, months_before=-1)
 _BUILT_IN = (
     _nymex(
         "CL",
         "NYMEX WTI crude oil",
         1_000,
         "bbl",
-        DaysBefore(3, day=25, months_before=1, from_business_day=True),
+        Changed(_before_the_25th(5), "1985-04", _before_the_25th(3)),
         {
             "2005-12": "2005-11-18",
             "2006-12": "2006-11-17",
@@ -115,7 +141,7 @@ _BUILT_IN = (
         "NYMEX Henry Hub natural gas",
         10_000,
         "MMBtu",
-        DaysBefore(3),
+        Changed(Changed(DaysBefore(6), "1996-02", DaysBefore(5)), "1997-06", DaysBefore(3)),
         {
             "2004-12": "2004-11-24",
             "2005-01": "2004-12-28",
@@ -134,6 +160,45 @@ _BUILT_IN = (
         expiry=BrentExpiry(),
         expiry_calendar="England",
     ),
+    Product(
+        "GO",
+        "ICE gasoil",
+        100,
+        "t",
+        calendar="ICE-Europe",
+        expiry=DaysBefore(2, day=14),
+        expiry_calendar="England",
+    ),
+    _grain("ZC", "CBOT corn", "HKNUZ"),
+    _grain("ZS", "CBOT soybeans", "FHKNQUX"),
+    _grain("ZW", "CBOT wheat", "HKNUZ"),
+    Product(
+        "FTSE",
+        "ICE FTSE 100",
+        10,
+        "point",
+        "GBP",
+        months="HMUZ",
+        calendar="England",
+        expiry=Changed(_LAST_BUSINESS_DAY, "1992-06", ThirdFriday()),
+    ),
+    _cbot("YM", "CBOT mini Dow", 5, "point", ThirdFriday()),
+    _cbot("ZN", "CBOT 10-year note", 1_000, "point", _SEVEN_BEFORE_THE_LAST),
+    _cbot("ZF", "CBOT 5-year note", 1_000, "point", _LAST_BUSINESS_DAY),
+    _ended("HU", "NYMEX unleaded gasoline"),
+    _ended("PN", "NYMEX propane"),
+    _spot("CL-SPOT", "WTI at Cushing", "bbl"),
+    _spot("BRN-SPOT", "Brent", "bbl", "England"),
+    _spot("NG-SPOT", "Henry Hub natural gas", "MMBtu"),
+    _spot("HO-SPOT", "New York Harbor heating oil", "gal"),
+    _spot("PN-SPOT", "Mont Belvieu propane", "gal"),
+    _spot("RBOB-LA", "Los Angeles RBOB", "gal"),
+    _spot("GASOLINE-NYH", "New York Harbor gasoline", "gal"),
+    _spot("GASOLINE-USGC", "Gulf Coast gasoline", "gal"),
+    _spot("ULSD-NYH", "New York Harbor diesel", "gal"),
+    _spot("ULSD-USGC", "Gulf Coast diesel", "gal"),
+    _spot("ULSD-LA", "Los Angeles diesel", "gal"),
+    _spot("JET-USGC", "Gulf Coast jet fuel", "gal"),
 )
 
 PRODUCTS: Mapping[str, Product] = {product.code: product for product in _BUILT_IN}

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray, latest_true, previous_true
+from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray
 from riskmodels.contracts.listing import Listing, as_days, as_months, list_contracts
 from riskmodels.contracts.products import Product
-from riskmodels.series.moves import Basis, move, price_change
+from riskmodels.series.moves import Basis, move
 from riskmodels.series.roll import AT_EXPIRY, Roll
+from riskmodels.series.settled import Settled
 
 
 @dataclass(frozen=True)
@@ -60,25 +61,17 @@ class Curve:
         return self.by_nearby(self.settlements, self.today, np.nan)
 
     @cached_property
-    def _previous_row(self) -> IntArray:
-        return previous_true(np.isfinite(self.settlements))
+    def _settled(self) -> Settled:
+        return Settled(self.settlements)
 
     @cached_property
-    def _earlier(self) -> FloatArray:
-        earlier = np.take_along_axis(self.settlements, self._previous_row, axis=0)
-        return np.where(self._previous_row >= 0, earlier, np.nan)
-
-    @cached_property
-    def _changes(self) -> FloatArray:
-        return price_change(self.settlements, self._earlier)
+    def _earlier(self) -> IntArray:
+        return self._settled.latest(self.held, days_ago=1)
 
     def moves(self, basis: Basis) -> FloatArray:
         """The held contract's move since its own last settlement."""
-        later, earlier = (
-            self.by_nearby(prices, self.held, np.nan)
-            for prices in (self.settlements, self._earlier)
-        )
-        return move(later, earlier, basis)
+        later = self.by_nearby(self.settlements, self.held, np.nan)
+        return move(later, self._settled.price[self._earlier], basis)
 
     @cached_property
     def pnl(self) -> FloatArray:
@@ -87,8 +80,7 @@ class Curve:
     @cached_property
     def last_price(self) -> FloatArray:
         """The latest settlement of the effective day's contract."""
-        latest = np.where(np.isnan(self.settlements), self._earlier, self.settlements)
-        return self.by_nearby(latest, self.tomorrow, np.nan)
+        return self._settled.price[self._settled.latest(self.tomorrow)]
 
     def days_left(self, columns: IntArray, on: DateArray) -> FloatArray:
         """Calendar days from the given day of each row to the expiry of the given contracts."""
@@ -106,16 +98,12 @@ class Curve:
     def pnl_days(self) -> FloatArray:
         """How many settlement days each P&L spans: more than 1 after a missing price."""
         count = self.day_numbers
-        spans = np.maximum(count[:, None] - count[self._previous_row], 1).astype(float)
-        return np.where(np.isnan(self.pnl), np.nan, self.by_nearby(spans, self.held, np.nan))
+        spans = np.maximum(count[:, None] - count[self._settled.row[self._earlier]], 1)
+        return np.where(np.isnan(self.pnl), np.nan, spans)
 
-    @cached_property
-    def repeats(self) -> FloatArray:
-        """By day and contract: how many settlements in a row have repeated the price."""
-        repeats = (self._changes == 0).cumsum(axis=0)
-        moved = latest_true(np.abs(self._changes) > 0)
-        before = np.where(moved >= 0, np.take_along_axis(repeats, moved, axis=0), 0)
-        return np.asarray(repeats - before, dtype=float)
+    def repeats(self, columns: IntArray) -> IntArray:
+        """How many settlements in a row have repeated the price of each of these contracts."""
+        return self._settled.repeats[self._settled.latest(columns)]
 
     @cached_property
     def padding(self) -> BoolArray:
@@ -124,10 +112,9 @@ class Curve:
         padding: BoolArray = ~moved & ~self.product.settles_on(self.dates)
         return padding
 
-    @cached_property
-    def ever_settled(self) -> BoolArray:
-        """By day and contract: whether the contract has had a settlement by then."""
-        return latest_true(np.isfinite(self.settlements)) >= 0
+    def ever_settled(self, columns: IntArray) -> BoolArray:
+        """Whether each of these contracts has had a settlement by then."""
+        return self._settled.latest(columns) >= 0
 
     @cached_property
     def in_scope(self) -> BoolArray:
@@ -136,7 +123,7 @@ class Curve:
         They are the live contracts that have ever settled, and any that rolls into a rank that
         settled today: a file of ten ranks has no price yet for the new tenth on an expiry day.
         """
-        seen = self.by_nearby(self.ever_settled.astype(float), self.tomorrow, 0.0) > 0
+        seen = self.ever_settled(self.tomorrow)
         in_scope: BoolArray = (self.tomorrow >= 0) & (seen | np.isfinite(self.settle))
         return in_scope
 

@@ -56,7 +56,7 @@ def build_history(
     move across a gap counts in full up to five days, and is scaled to that length beyond it.
     """
     moves = curve.moves(basis)
-    stale = curve.by_nearby(curve.repeats, curve.held, 0.0) >= stale_days
+    stale = curve.repeats(curve.held) >= stale_days
     scale = np.sqrt(np.minimum(1.0, LONGEST_MOVE_DAYS / curve.pnl_days))
     own = np.where(stale, np.nan, moves * scale)
     excluded = np.isin(curve.dates, np.array(list(excluded_dates), dtype="datetime64[D]"))
@@ -83,5 +83,5 @@ def build_history(
         price=price,
         forecastable=forecastable,
         borrowed=2 * own_days < min_days,
-        stale=curve.by_nearby(curve.repeats, curve.tomorrow, 0.0) >= stale_days,
+        stale=curve.repeats(curve.tomorrow) >= stale_days,
     )

@@ -1,18 +1,20 @@
 """Dates and delivery months from text. A cell that is neither comes out as missing."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, timedelta
+from functools import lru_cache
 
 import pandas as pd
 
-from tasks.ingest.sheet import UnreadableFile
+from tasks.errors import UnreadableFile
+from tasks.ingest.texts import each_distinct
 
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(
     r"[T ]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?$", re.I
 )
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +", re.I)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _DAY_THEN_NAME = re.compile(r"(\d\d?)[-/. ]*([a-z]{3,9})[-/., ]*(\d{4}|\d\d)", re.I)
@@ -22,7 +24,7 @@ _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
 def _month_number(name: str) -> int:
-    months = enumerate(_MONTHS.split(), 1)
+    months = [*enumerate(_MONTHS.split(), 1), (7, "jly")]
     return next((number for number, month in months if month.startswith(name.lower())), 0)
 
 
@@ -34,8 +36,13 @@ def _calendar_date(year: str, month: str | int, day: str | int) -> date | None:
     return None
 
 
+def _bare(text: str) -> str:
+    return _TIME.sub("", _WEEKDAY.sub("", text))
+
+
+@lru_cache(1 << 16)
 def _date(text: str, day_first: bool) -> date | None:
-    text = _TIME.sub("", text)
+    text = _bare(text)
     if match := _YEAR_FIRST.fullmatch(text):
         return _calendar_date(*filter(None, match.groups()))
     if match := _YEAR_LAST.fullmatch(text):
@@ -50,24 +57,22 @@ def _date(text: str, day_first: bool) -> date | None:
     return None
 
 
-def _delivery_month(text: str, day_first: bool) -> str | None:
-    if text.lower() == "spot":
-        return "spot"
-    if match := re.fullmatch(r"(\d{4})(?:[-/](\d\d?)|(\d\d))", text):
+def is_date(text: str) -> bool:
+    return len(text) < 60 and bool(_date(text, True) or _date(text, False))
+
+
+def delivery_month(text: str, day_first: bool) -> str | None:
+    """As `2020-05`."""
+    if match := re.fullmatch(r"(\d{4})(?:[-/M](\d\d?)|\.?(\d\d))", text):
         first_day = _calendar_date(match[1], match[2] or match[3], 1)
     elif match := re.fullmatch(r"(\d\d?)[-/.](\d{4})", text):
         first_day = _calendar_date(match[2], match[1], 1)
-    elif match := re.fullmatch(r"([a-z]{3,9})[- ]?(\d{4}|\d\d)", text, re.I):
+    elif match := re.fullmatch(r"([a-z]{3,9})[-. ']{0,2}(\d{4}|\d\d)", text, re.I):
         first_day = _calendar_date(match[2], _month_number(match[1]), 1)
     else:
         # A spreadsheet turns 2020-05 into the first of the month.
         first_day = _date(text, day_first)
     return f"{first_day:%Y-%m}" if first_day and first_day.day == 1 else None
-
-
-def _each_distinct(cells: pd.Series, parse: Callable[[str], object], dtype: str) -> pd.Series:
-    codes, texts = pd.factorize(cells)
-    return pd.Series([parse(text) for text in texts], dtype=dtype).take(codes).set_axis(cells.index)
 
 
 def is_day_first(cells: pd.Series, date_order: str | None) -> bool:
@@ -76,7 +81,7 @@ def is_day_first(cells: pd.Series, date_order: str | None) -> bool:
     found = [
         (line, match)
         for line, text in texts.items()
-        if (match := _YEAR_LAST.fullmatch(_TIME.sub("", text)))
+        if (match := _YEAR_LAST.fullmatch(_bare(text)))
     ]
     days_first = sum(int(match[1]) > 12 for _, match in found)
     months_first = sum(int(match[3]) > 12 for _, match in found)
@@ -97,8 +102,6 @@ def is_day_first(cells: pd.Series, date_order: str | None) -> bool:
 
 def parse_dates(cells: pd.Series, day_first: bool) -> pd.Series:
     """A time of day or a time zone after the date is passed over."""
-    return _each_distinct(cells, lambda text: _date(text, day_first), "datetime64[s]")
-
-
-def parse_delivery_months(cells: pd.Series, day_first: bool) -> pd.Series:
-    return _each_distinct(cells, lambda text: _delivery_month(text, day_first), "str")
+    return each_distinct(
+        cells, lambda texts: pd.Series([_date(t, day_first) for t in texts], dtype="datetime64[s]")
+    )

@@ -4,20 +4,31 @@ import re
 
 import pandas as pd
 
-from tasks.ingest.sheet import UnreadableFile
+from tasks.errors import UnreadableFile
+from tasks.ingest.texts import each_distinct
 
-_BLANKS = ("", ".", "-", "--", "\u2013", "\u2014", "#n/a", "n/a", "na", "null", "none")
+_BLANKS = ("", ".", "-", "--", "\u2013", "\u2014", "n/a", "na", "nd", "null", "none")
 _SPACES = " \u00a0\u202f"
 _EITHER_WAY = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+_SIMPLE = r"-?[0-9]+(\.[0-9]+)?"
+_APOSTROPHES = "'\u2019"
+_EIGHTHS = rf"^(\d+)[{_APOSTROPHES}-]([0-7])$"
+_MULTIPLES = {"k": 1e3, "m": 1e6}
 
 
-def is_blank(cells: pd.Series) -> pd.Series:
-    return cells.str.lower().isin(_BLANKS)
+def is_blank(cells: pd.Series, *also: str) -> pd.Series:
+    def blank(texts: pd.Series) -> pd.Series:
+        lower = texts.str.lower()
+        return lower.isin([*_BLANKS, *also]) | lower.str.startswith("#n/a")
+
+    return each_distinct(cells, blank)
 
 
 def _plain(cells: pd.Series) -> pd.Series:
-    """Without currency signs, and with a hyphen for each way of writing a minus."""
-    cells = cells.str.replace(f"[{_SPACES}]?[$\u20ac\u00a3][{_SPACES}]?", "", regex=True)
+    """Without currency signs and Barchart's `s` for a settlement, and with a hyphen for a minus."""
+    cells = cells.str.replace(f"[{_SPACES}]?[$\u20ac\u00a3][{_SPACES}]?|s$", "", regex=True)
+    swiss = cells.str.fullmatch(rf"-?\d{{1,3}}([{_APOSTROPHES}]\d{{3}})+[.,]\d+")
+    cells = cells.mask(swiss, cells.str.replace(f"[{_APOSTROPHES}]", "", regex=True))
     return cells.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$", r"-\1", regex=True)
 
 
@@ -29,6 +40,8 @@ def _pattern(decimal_mark: str) -> str:
 
 def find_decimal_mark(cells: pd.Series, delimiter: str | None, setting: str | None) -> str:
     """The mark under which more cells are numbers. If that leaves it open, the setting decides."""
+    if delimiter != ";" and cells.str.fullmatch(_SIMPLE).all():
+        return "."
     cells = _plain(cells.drop_duplicates())
     with_point, with_comma = (cells.str.fullmatch(_pattern(mark)).sum() for mark in ".,")
     if with_point != with_comma:
@@ -47,10 +60,36 @@ def find_decimal_mark(cells: pd.Series, delimiter: str | None, setting: str | No
     return setting
 
 
-def parse_numbers(cells: pd.Series, decimal_mark: str) -> pd.Series:
-    rows, distinct = pd.factorize(cells)
-    texts = _plain(pd.Series(distinct))
+def _spelled_out(texts: pd.Series, decimal_mark: str) -> pd.Series:
     numbers = texts.where(texts.str.fullmatch(_pattern(decimal_mark)))
     group = "," if decimal_mark == "." else "."
     digits = numbers.str.replace(f"[{group}{_SPACES}]", "", regex=True).str.replace(",", ".")
-    return digits.astype(float).take(rows).set_axis(cells.index)
+    eighths = texts.str.extract(_EIGHTHS).astype(float)
+    return digits.astype(float).fillna(eighths[0] + eighths[1] / 8)
+
+
+def _numbers(texts: pd.Series, decimal_mark: str) -> pd.Series:
+    simple = texts.str.fullmatch(_SIMPLE) & (decimal_mark == ".")
+    numbers = texts.where(simple).astype("float64[pyarrow]").astype(float)
+    if (rest := ~simple & (texts != "")).any():
+        numbers[rest] = _spelled_out(_plain(texts[rest]), decimal_mark)
+    return numbers
+
+
+def parse_numbers(cells: pd.Series, decimal_mark: str) -> pd.Series:
+    """Also grain prices in eighths: `258'4` is 258.5."""
+    return each_distinct(cells, lambda texts: _numbers(texts, decimal_mark))
+
+
+def parse_counts(cells: pd.Series, decimal_mark: str) -> pd.Series:
+    """Lots, also as `270.80K`. They are whole, so a comma before three digits marks thousands."""
+
+    def counts(texts: pd.Series) -> pd.Series:
+        multiple = texts.str[-1:].str.lower().map(_MULTIPLES).astype(float)
+        shortened = _numbers(texts.str[:-1].where(multiple.notna(), ""), decimal_mark) * multiple
+        grouped = texts.str.fullmatch(r"[1-9]\d{0,2}(,\d{3})+")
+        plain = _numbers(texts.mask(grouped, texts.str.replace(",", "")), decimal_mark)
+        count = plain.fillna(shortened.round())
+        return count.where(count.between(0, 1e15))
+
+    return each_distinct(cells, counts)

@@ -1,88 +1,153 @@
-"""One price file as typed rows, with the text and the measures that the `rows` suite needs."""
+"""A sheet's quotes as typed rows, with the text and the measures that the `rows` suite needs."""
 
-from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from expectations.findings import Finding
-from expectations.runner import run_suite
-from tasks.errors import DataError
+from expectations.columns import contract_column
+from riskmodels.arrays import MonthArray
+from riskmodels.contracts.listing import as_days, as_months
+from tasks.errors import UnreadableFile
 from tasks.ingest.dates import is_day_first, parse_dates
-from tasks.ingest.layouts import KNOWN_COLUMNS, LAYOUTS, OPTIONAL_COLUMNS, Layout, closest_layout
-from tasks.ingest.numbers import find_decimal_mark, is_blank, parse_numbers
-from tasks.ingest.sheet import Sheet, read_sheet
-from tasks.settings.schema import IngestSettings
+from tasks.ingest.layouts.base import EXTRAS, Context, Quotes
+from tasks.ingest.names import Name
+from tasks.ingest.numbers import find_decimal_mark, is_blank, parse_counts, parse_numbers
+from tasks.ingest.sheet import Sheet
+from tasks.ingest.texts import all_alike, coded, distinct, each_distinct, text_where
+from tasks.ingest.units import quoted_in, unit_conflict
+from tasks.settings.ingest import Spelling
+
+_MONTHS_OF_GRACE = 2
 
 
-def check_columns(
-    name: str, sheet: Sheet, required: Sequence[str], layouts: Iterable[Sequence[str]]
-) -> list[Finding]:
-    found = list(sheet.cells.columns)
-    return run_suite(
-        "file",
-        sheet.cells,
-        file=name,
-        line=sheet.header_line,
-        required=list(required),
-        missing=" or ".join(repr(column) for column in required if column not in found),
-        found=", ".join(repr(column[:40]) for column in found[:12]),
-        layouts=" or ".join(map(",".join, layouts)),
-    ).findings
+def _names(quotes: Quotes, sheet: Sheet, context: Context) -> list[Name]:
+    """With the product that the settings give, and `spot` for a spot product's one contract."""
+    catalogue, names = context.catalogue, [subject.name for subject in quotes.subjects]
+    if given := context.entry.product:
+        if len(found := sorted({name.product for name in names if name.product})) > 1:
+            raise UnreadableFile(
+                f"[[ingest.files]] gives one product, but the file has {', '.join(found[:5])}."
+                " Rename them under [ingest.aliases].",
+                sheet.heading.line,
+            )
+        names = [replace(name, product=catalogue.code(given) or given) for name in names]
+    first, lone = names[0], len(names) == 1
+    futures = first.product in catalogue.products and not _is_spot(first, context)
+    unranked = quotes.by_column and lone and first.bare and futures
+    if unranked or all(name.product is None for name in names):
+        what = f"which series of {first.product}" if unranked else "what product"
+        raise UnreadableFile(
+            f"Neither the file nor its name says {what} this is. Name it like CLK20.csv or CL1.csv,"
+            ' or give its product or series, such as "CL01" or "CL-SPOT", under [[ingest.files]].',
+            sheet.heading.line,
+        )
+    return [
+        Name(name.product, "spot") if _is_spot(name, context) and (name.bare or lone) else name
+        for name in names
+    ]
 
 
-def unreadable(name: str, error: DataError) -> Finding:
-    line = getattr(error, "line", 1)
-    return Finding("critical", "schema", "refused", None, None, name, line, str(error))
+def _is_spot(name: Name, context: Context) -> bool:
+    product = context.catalogue.products.get(name.product or "")
+    return bool(product and product.spot)
 
 
-def _parse(
-    sheet: Sheet, layout: Layout, codes: Collection[str], how: IngestSettings
-) -> pd.DataFrame:
-    cells = sheet.cells.assign(**{name: "" for name in OPTIONAL_COLUMNS if name not in sheet.cells})
-    day_first = is_day_first(pd.concat([cells["date"], cells["expiry"]]), how.date_order)
-    settle = cells[layout.settle_column]
-    mark = find_decimal_mark(settle, sheet.delimiter, how.decimal_mark)
-    named = layout.name_contracts(cells, codes, day_first)
-    named = named.reindex(columns=["product", "contract_text", "contract", "nearby"])
-    spelling = {code.upper(): code for code in codes}
-    expiry = parse_dates(cells["expiry"], day_first)
-    counts = {name: parse_numbers(cells[name], mark) for name in ("volume", "open_interest")}
-    counts = {name: count.where(count.between(0, 1e15)) for name, count in counts.items()}
-    last_needed = max(sheet.cells.columns.get_loc(name) for name in layout.columns)
-    return named.astype({"contract": "str", "nearby": float}).assign(
-        line=cells.index,
-        product=named["product"].str.upper().map(spelling).fillna(named["product"]).astype("str"),
-        date=parse_dates(cells["date"], day_first),
-        date_text=cells["date"],
-        settle=parse_numbers(settle, mark),
-        settle_text=settle,
-        settle_blank=is_blank(settle),
-        expiry=expiry,
-        expiry_text=cells["expiry"],
-        **counts,
-        simulated=cells["simulated"].str.lower() == "true",
-        fits_header=(last_needed < sheet.lengths) & (sheet.lengths <= sheet.cells.shape[1]),
-        names_contract=named["contract"].notna() | named["nearby"].notna(),
-        expiry_readable=expiry.notna() | is_blank(cells["expiry"]),
-        counts_readable=np.all([n.notna() | is_blank(cells[c]) for c, n in counts.items()], axis=0),
+def _scales(quotes: Quotes, names: list[Name], sheet: Sheet, context: Context) -> list[float]:
+    """What turns each subject's numbers into its product's quoted unit."""
+    if context.entry.scale:
+        return [context.entry.scale] * len(names)
+    products = context.catalogue.products
+    stated = {(n.product or "", s.unit) for n, s in zip(names, quotes.subjects, strict=True)}
+    for code, unit in sorted((c, unit) for c, unit in stated if c in products):
+        if words := unit_conflict(unit, products[code]):
+            raise UnreadableFile(
+                f"The file says {words!r}, but {code} is quoted in {quoted_in(products[code])}."
+                " Give the factor between them as scale under [[ingest.files]].",
+                sheet.heading.line,
+            )
+    lots = (products.get(name.product or "") if quotes.per_lot else None for name in names)
+    return [1 / product.point_value if product else 1.0 for product in lots]
+
+
+def _months(quotes: Quotes, names: list[Name], anchors: pd.Series) -> MonthArray:
+    """A one-digit year is the first that ends so and is not past on the day."""
+    texts = pd.Series([name.contract or None for name in names], dtype="str")
+    months = as_months(texts.str.replace("???", "197"))[quotes.subject_of]
+    if (one_digit := texts.str.startswith("?").to_numpy()).any():
+        open_ = one_digit[quotes.subject_of]
+        if quotes.by_column:
+            anchors = anchors.groupby(quotes.subject_of).transform("min")
+        earliest = as_days(anchors)[open_].astype("datetime64[M]") - _MONTHS_OF_GRACE
+        dated = earliest + (months[open_] - earliest).astype(np.int64) % 120
+        # A row with no date is refused for that alone.
+        months[open_] = np.where(np.isnat(earliest), months[open_], dated)
+    return months
+
+
+def _by_product(quotes: Quotes, names: list[Name]) -> Quotes:
+    """The checks need this order, and it is cheaper to make now, while the columns are few."""
+    _, numbers = np.unique([name.product or "" for name in names], return_inverse=True)
+    if not numbers.any():
+        return quotes
+    product = numbers.astype(np.min_scalar_type(len(names))).take(quotes.subject_of)
+    order = np.argsort(product, kind="stable")
+    return replace(
+        quotes,
+        cells=quotes.cells.take(order),
+        subject_of=quotes.subject_of[order],
+        fits_header=quotes.fits_header[order],
     )
 
 
-def read_rows(
-    name: str, raw: bytes, codes: Collection[str], how: IngestSettings, product: str | None = None
-) -> tuple[pd.DataFrame | None, list[Finding]]:
-    """The file's rows, or None and the reason. `product` serves a file with no such column."""
-    try:
-        sheet = read_sheet(raw, KNOWN_COLUMNS)
-        if product and "product" not in sheet.cells and "contract" in sheet.cells:
-            named = sheet.cells.copy()
-            named.insert(0, "product", product)
-            sheet = replace(sheet, cells=named, lengths=sheet.lengths + 1)
-        layout = closest_layout(sheet.cells.columns)
-        if findings := check_columns(name, sheet, layout.columns, [one.columns for one in LAYOUTS]):
-            return None, findings
-        return _parse(sheet, layout, codes, how).assign(file=name), []
-    except DataError as error:
-        return None, [unreadable(name, error)]
+def typed_rows(quotes: Quotes, sheet: Sheet, context: Context, how: Spelling) -> pd.DataFrame:
+    names, entry = _names(quotes, sheet, context), context.entry
+    quotes = _by_product(quotes, names)
+    which, lines = quotes.subject_of, quotes.cells.index
+    cells = {name: all_alike("", pd.RangeIndex(len(lines))) for name in EXTRAS} | dict(
+        quotes.cells.reset_index(drop=True).items()
+    )
+    given = (quotes.cells[name] for name in ("date", "expiry") if name in quotes.cells)
+    day_first = is_day_first(
+        distinct(*given), entry.date_order or quotes.date_order or how.date_order
+    )
+    mark = find_decimal_mark(
+        distinct(quotes.cells["settle"]), sheet.delimiter, entry.decimal_mark or how.decimal_mark
+    )
+    date, expiry = (parse_dates(cells[name], day_first) for name in ("date", "expiry"))
+    settle = parse_numbers(cells["settle"], mark)
+    if set(scales := _scales(quotes, names, sheet, context)) - {1.0}:
+        settle = (settle * np.array(scales)[which]).round(10)
+    blank = is_blank(cells["settle"], *["nan"] * quotes.by_column)
+    counts = {name: parse_counts(cells[name], mark) for name in ("volume", "open_interest")}
+    months = _months(quotes, names, expiry.fillna(date) if "expiry" in quotes.cells else date)
+    nearby = np.array([name.nearby or np.nan for name in names])[which]
+    # An unknown product is reported as that, whatever else its name lacks.
+    unknown = [bool(n.product) and n.product not in context.catalogue.products for n in names]
+    expiry_readable = expiry.notna() | is_blank(cells["expiry"], "nan", "nat")
+    rows = pd.DataFrame(
+        {
+            "line": lines,
+            "date": date,
+            "product": coded(which, [name.product or "" for name in names]),
+            "contract": contract_column(months),
+            "nearby": nearby,
+            "settle": settle,
+            "expiry": expiry,
+            **counts,
+            "settle_blank": blank,
+            "simulated": each_distinct(cells["simulated"], lambda text: text.str.lower() == "true"),
+            "fits_header": quotes.fits_header,
+            "names_contract": ~np.isnat(months) | ~np.isnan(nearby) | np.array(unknown)[which],
+            "expiry_readable": expiry_readable,
+            "counts_readable": np.all(
+                [n.notna() | is_blank(cells[c], "nan") for c, n in counts.items()], axis=0
+            ),
+            "contract_text": coded(which, [subject.text for subject in quotes.subjects]),
+            "date_text": text_where(cells["date"], date.isna()),
+            "settle_text": text_where(cells["settle"], ~np.isfinite(settle)),
+            "expiry_text": text_where(cells["expiry"], ~expiry_readable),
+        },
+        copy=False,
+    )
+    return rows[~(blank & date.isna())] if quotes.by_column else rows

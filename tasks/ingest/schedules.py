@@ -1,6 +1,6 @@
 """A file of margins that someone else set."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +8,16 @@ import pandas as pd
 
 from expectations.findings import Finding
 from expectations.runner import run_suite
+from riskmodels.contracts.products import Product
 from riskmodels.sides import SIDES
-from tasks.errors import DataError
+from tasks.errors import DataError, UnreadableFile
 from tasks.ingest.dates import is_day_first, parse_dates
+from tasks.ingest.names import Catalogue
 from tasks.ingest.numbers import find_decimal_mark, parse_numbers
-from tasks.ingest.rows import check_columns, unreadable
-from tasks.ingest.sheet import Sheet, UnreadableFile, read_sheet
-from tasks.settings.schema import MOST_NEARBYS, IngestSettings
+from tasks.ingest.reading import check_columns, unreadable
+from tasks.ingest.sheet import Sheet, read_sheet
+from tasks.settings.ingest import IngestSettings
+from tasks.settings.schema import MOST_NEARBYS
 
 _KEYS = ("effective", "product", "nearby")
 _BY_SIDE = tuple(f"margin_{side}_per_lot" for side in SIDES)
@@ -44,28 +47,29 @@ def _decimal_mark(cells: pd.Series, delimiter: str | None) -> str:
 
 
 def _parse(
-    sheet: Sheet, columns: tuple[str, ...], codes: Collection[str], how: IngestSettings
+    sheet: Sheet, columns: tuple[str, ...], products: Mapping[str, Product], how: IngestSettings
 ) -> pd.DataFrame:
-    cells, long, short = sheet.cells, columns[len(_KEYS)], columns[-1]
+    cells = pd.DataFrame({name: sheet.cells[sheet.place(name)] for name in columns}).astype("str")
+    long, short = columns[len(_KEYS)], columns[-1]
     mark = _decimal_mark(pd.concat([cells[long], cells[short]]), sheet.delimiter)
     amounts = [parse_numbers(cells[name], mark) for name in (long, short)]
     usable = [np.isfinite(amount) & (amount > 0) for amount in amounts]
     nearby = parse_numbers(cells["nearby"].str.replace(",", "."), ".")
-    spelling = {code.upper(): code for code in codes}
+    catalogue = Catalogue(products, how.aliases)
     rows = pd.DataFrame(
         {
             "line": cells.index,
             "effective": parse_dates(
                 cells["effective"], is_day_first(cells["effective"], how.date_order)
             ),
-            "product": cells["product"].str.upper().map(spelling).fillna(cells["product"]),
+            "product": cells["product"].map(lambda text: catalogue.code(text) or text),
             "nearby": nearby.where(nearby.isin(range(1, MOST_NEARBYS + 1))),
             **dict(zip(_BY_SIDE, amounts, strict=True)),
             "effective_text": cells["effective"],
             "nearby_text": cells["nearby"],
             "margin_text": cells[long].mask(usable[0], cells[short]),
             "margin_usable": usable[0] & usable[1],
-            "fits_header": sheet.lengths <= cells.shape[1],
+            "fits_header": sheet.lengths <= sheet.cells.shape[1],
         }
     )
     rows = rows.drop_duplicates([*_KEYS, *_BY_SIDE, "fits_header"])
@@ -73,15 +77,18 @@ def _parse(
     return rows.assign(first_line=first, only_one=first == rows["line"])
 
 
-def read_schedule(name: str, raw: bytes, codes: Collection[str], how: IngestSettings) -> Schedule:
+def read_schedule(
+    name: str, raw: bytes, products: Mapping[str, Product], how: IngestSettings
+) -> Schedule:
     """Any fault refuses the whole file: a row left out would lengthen the margin before it."""
     try:
         sheet = read_sheet(raw, {column for layout in _LAYOUTS for column in layout})
-        columns = min(_LAYOUTS, key=lambda layout: len(set(layout) - set(sheet.cells.columns)))
-        if not (findings := check_columns(name, sheet, columns, _LAYOUTS)):
-            rows = _parse(sheet, columns, codes, how)
+        columns = min(_LAYOUTS, key=lambda layout: len(set(layout) - set(sheet.names)))
+        missing = [column for column in columns if column not in sheet.names]
+        if not (findings := check_columns(name, sheet, missing, _LAYOUTS)):
+            rows = _parse(sheet, columns, products, how)
             findings = run_suite("schedule", rows, file=name, most=MOST_NEARBYS).findings
-    except DataError as error:
+    except UnreadableFile as error:
         findings = [unreadable(name, error)]
     if findings:
         raise UnreadableSchedule(sorted(findings, key=lambda found: found.line or 0))

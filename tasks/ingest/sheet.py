@@ -1,148 +1,166 @@
-"""A file as a header and cells of text, each row with its line number."""
+"""Any file as tables of text, each row with its line number."""
 
-import csv
-import io
-import re
-from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from riskmodels.arrays import IntArray
-from tasks.errors import DataError
-from tasks.ingest.text import decode
+from tasks.errors import UnreadableFile
+from tasks.ingest import limits
+from tasks.ingest.archives import Unpacker
+from tasks.ingest.grid import Grid, Records, csv_grid, csv_records, grid_of, parquet_grid
+from tasks.ingest.heading import LINES_ABOVE_ROWS, Heading, Row, column_name, find_heading, is_note
+from tasks.ingest.text import as_utf8
+from tasks.ingest.workbooks import is_workbook, workbook_sheets
 
 _DELIMITERS = ",;\t|"
-_LINES_ABOVE_HEADER = 50
-
-
-class UnreadableFile(DataError):
-    def __init__(self, message: str, line: int = 1) -> None:
-        super().__init__(message)
-        self.line = line
+_HEAD_BYTES = 1 << 20
+_TABLES = (".csv", ".tsv", ".xls", ".xlsx", ".parquet", ".gz", ".zip")
 
 
 @dataclass(frozen=True)
 class Sheet:
     cells: pd.DataFrame
-    """Trimmed text, indexed by line. In Parquet a line is a row, counted from 1."""
+    """Trimmed text as categories, indexed by line. The columns are numbered from 0."""
     lengths: IntArray
-    """How many cells each row had, not counting empty ones beyond the header's."""
-    header_line: int = 1
+    heading: Heading
     delimiter: str | None = None
 
+    @cached_property
+    def names(self) -> list[str]:
+        return [column_name(cell) for cell in self.labels(self.heading.header)]
 
-def _column_name(text: object) -> str:
-    return re.sub(r"[\s_-]+", "_", str(text).strip().strip("\ufeff\u200b").lower())
+    def labels(self, row: int) -> list[str]:
+        """A row of the heading, with one cell for each column."""
+        width = self.cells.shape[1]
+        return [*self.heading.rows[row], *[""] * width][:width]
 
-
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the line on which it starts."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for record in reader:
-            yield line, record
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise UnreadableFile(f"This is not CSV ({error}). Is a quote left open?", line) from error
-
-
-def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
-    """The delimiter and the line that give the most known column names."""
-    head = text[:100_000]
-    candidates = [
-        (len({_column_name(cell) for cell in record} & set(known)), -line, len(record), delimiter)
-        for delimiter in _DELIMITERS
-        for line, record in islice(_records(head, delimiter), _LINES_ABOVE_HEADER)
-        if any(cell.strip() for cell in record)
-    ]
-    if not candidates:
-        raise UnreadableFile("The file is empty.")
-    _, line, _, delimiter = max(candidates)
-    return delimiter, -line
+    def place(self, *names: str) -> int | None:
+        """The column with the first of these names that the header has."""
+        for name in names:
+            if (count := self.names.count(name)) > 1:
+                message = f"{count} columns are named {name!r}. Remove one."
+                raise UnreadableFile(message, self.heading.line)
+            if count:
+                return self.names.index(name)
+        return None
 
 
-def _is_note(record: list[str]) -> bool:
-    """A footer: a row of totals, or words that fill too few cells for a price and hold no date."""
-    if re.fullmatch(r"(grand )?(totals?|sum):?", record[0], re.I):
-        return True
-    wordy = re.search(r"[^\W\d_]{4}", record[0]) and not re.match(r"\d", record[0])
-    return bool(wordy) and len(record) <= 2 and not re.match(r"\d{4}", record[-1])
+@dataclass(frozen=True)
+class Part:
+    """A file, a member of an archive, or a sheet of a workbook; or why it can't be read."""
+
+    member: str
+    tab: str
+    sheet: Sheet | UnreadableFile
+
+    def label(self, file: str) -> str:
+        return "/".join(filter(None, [file, self.member])) + (f" [{self.tab}]" if self.tab else "")
 
 
-def _split(text: str, delimiter: str) -> tuple[IntArray, pa.ListArray]:
-    """Every record as a list of cells, and the line on which each starts."""
-    if '"' not in text:
-        whole = pa.array([text.replace("\r\n", "\n").replace("\r", "\n")], pa.large_string())
-        lines = pc.split_pattern(whole, "\n").flatten()
-        return np.arange(1, len(lines) + 1), pc.split_pattern(lines, delimiter)
-    numbers, records = zip(*_records(text, delimiter), strict=True)
-    dated_row = re.compile(rf"[\r\n].*\d[\d./-]{{7}}.*{re.escape(delimiter)}")
-    for line, record in zip(numbers, records, strict=True):
-        if dated_row.search("".join(record)):
-            raise UnreadableFile("A quote opens here and swallows the rows below. Close it.", line)
-    return np.array(numbers), pa.array(records, pa.list_(pa.large_string()))
+def _width(heading: Heading) -> int:
+    rows = heading.rows[heading.header :]
+    width = max(n for row in rows for n, cell in enumerate(row, 1) if cell)
+    limits.require_within(width, limits.MOST_COLUMNS, "columns", heading.line)
+    return width
+
+
+def _sheet(grid: Grid, heading: Heading, delimiter: str | None = None) -> Sheet:
+    """Less empty rows, footers, and the header's repeats in files that were joined end to end."""
+    cells, lengths = grid
+    empty, repeat = lengths <= cells.shape[1], np.ones(len(cells), dtype=bool)
+    header = [*heading.rows[heading.header], *[""] * cells.shape[1]]
+    for n, column in cells.items():
+        empty &= (column == "").to_numpy()
+        # The first cell of a joined file may carry its byte-order mark.
+        repeat &= column.isin([header[n], f"\ufeff{header[n]}"]).to_numpy()
+    rows = np.flatnonzero(~(empty | repeat))
+    while len(rows) and cells.shape[1] > 1 and is_note(cells.iloc[rows[-1]].tolist()):
+        rows = rows[:-1]
+    if len(rows) < len(cells):
+        cells, lengths = cells.iloc[rows], lengths[rows]
+    return Sheet(cells, lengths, heading, delimiter)
+
+
+def _head(content: bytes, delimiter: str) -> list[Row]:
+    """As far as it can be read: the delimiter may be the wrong one."""
+    rows: list[Row] = []
+    with suppress(UnreadableFile):
+        rows.extend(islice(csv_records(content[:_HEAD_BYTES], delimiter), LINES_ABOVE_ROWS))
+    return rows
 
 
 def _read_csv(raw: bytes, known: Collection[str]) -> Sheet:
-    text = decode(raw).rstrip("\x1a")
-    delimiter, header_line = _find_header(text, known)
-    lines, records = _split(text, delimiter)
-    cells = pc.utf8_trim_whitespace(records.flatten())
-    starts, lengths = records.offsets.to_numpy()[:-1], records.value_lengths().to_numpy()
-    owner = np.repeat(np.arange(len(records)), lengths)
-    position = np.arange(len(cells)) - starts[owner]
-    filled = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
-    used = np.zeros(len(records), dtype=np.int64)
-    np.maximum.at(used, owner[filled], position[filled] + 1)
+    as_utf8(raw[:1024])
+    content = as_utf8(raw).rstrip(b"\x1a")
+    found = {one: h for one in _DELIMITERS if (h := find_heading(_head(content, one), known))}
+    if not found:
+        next(csv_records(content[:_HEAD_BYTES], ","), None)
+        raise UnreadableFile("The file is empty.")
+    delimiter = max(found, key=lambda one: found[one].score)
+    heading = found[delimiter]
+    after = (line for line, _ in _head(content, delimiter) if line > heading.last_line)
+    first_line = next(after, heading.last_line + 1)
+    return _sheet(csv_grid(content, delimiter, first_line, _width(heading)), heading, delimiter)
 
-    def record(row: int) -> list[str]:
-        texts: list[str] = cells[starts[row] : starts[row] + used[row]].to_pylist()
-        return texts
 
-    rows = np.flatnonzero((lines >= header_line) & (used > 0))
-    header = record(rows[0])
-    while len(header) > 1 and len(rows) > 1 and _is_note(record(rows[-1])):
-        rows = rows[:-1]
-    columns = {
-        n: cells.take(pa.array(starts[rows] + n, mask=n >= used[rows])).fill_null("").to_pandas()
-        for n in range(len(header))
-    }
-    table = pd.DataFrame(columns).set_axis(lines[rows]).set_axis(header, axis=1)
-    # The header itself, and its repeats in files that were joined end to end.
-    body = (table.iloc[:, -1] != header[-1]).to_numpy(copy=True)
-    body[~body] = (table[~body].iloc[:, 1:] != header[1:]).any(axis=1)
-    lengths = np.maximum(np.minimum(lengths, len(header)), used)[rows[body]]
-    return Sheet(_tidy(table[body], known, header_line), lengths, header_line, delimiter)
+def _read_records(records: Records, known: Collection[str]) -> Sheet:
+    head = list(islice(records, LINES_ABOVE_ROWS))
+    if not (heading := find_heading(head, known)):
+        raise UnreadableFile(f"The first {LINES_ABOVE_ROWS} rows are empty.")
+    body = (row for row in chain(head, records) if row[0] > heading.last_line)
+    grid = grid_of(body, _width(heading))
+    # A cell can't have slipped sideways here, so what stands beside the table is a remark.
+    return _sheet(grid._replace(lengths=np.full(len(grid.cells), _width(heading))), heading)
 
 
 def _read_parquet(raw: bytes, known: Collection[str]) -> Sheet:
+    levels, grid = parquet_grid(raw)
+    counts = [len({column_name(cell) for cell in level} & set(known)) for level in levels]
+    return Sheet(*grid, Heading(levels, counts.index(max(counts)), 1, 1, (0, 0)))
+
+
+def _parts(member: str, raw: bytes, known: Collection[str]) -> Iterator[Part]:
     try:
-        table = pd.read_parquet(io.BytesIO(raw))
-    except (pa.ArrowException, OSError) as error:
-        raise UnreadableFile(f"The Parquet file is damaged or cut short: {error}") from error
-    in_index = [name for name in table.index.names if name and name not in table]
-    table = table.reset_index(in_index) if in_index else table
-    cells = table.astype("str").fillna("").set_axis(range(1, len(table) + 1))
-    return Sheet(_tidy(cells, known, 1), np.full(len(cells), cells.shape[1]))
+        if not is_workbook(raw):
+            read = _read_parquet if raw.startswith(b"PAR1") else _read_csv
+            yield Part(member, "", read(raw, known))
+            return
+        for tab, records in workbook_sheets(raw):
+            yield Part(member, tab, _read_records(records, known))
+    except UnreadableFile as error:
+        yield Part(member, "", error)
 
 
-def _tidy(cells: pd.DataFrame, known: Collection[str], header_line: int) -> pd.DataFrame:
-    names = [_column_name(name) for name in cells.columns]
-    for name, count in Counter(names).items():
-        if count > 1 and name in known:
-            raise UnreadableFile(f"{count} columns are named {name!r}. Remove one.", header_line)
-    names = [name if names.count(name) == 1 else f"{name}#{n}" for n, name in enumerate(names, 1)]
-    trimmed = {name: cells.iloc[:, n].str.strip() for n, name in enumerate(names)}
-    return pd.DataFrame(trimmed, index=cells.index)
+def read_parts(raw: bytes, known: Collection[str]) -> Iterator[Part]:
+    """The kind of file is told by its content. `known` column names tell headers from titles."""
+    try:
+        for member, content in Unpacker().members(raw):
+            for part in _parts(member, content, known):
+                # An archive may hold a manual or a picture too.
+                if isinstance(part.sheet, Sheet) or not member or member.lower().endswith(_TABLES):
+                    yield part
+    except UnreadableFile as error:
+        yield Part("", "", error)
 
 
 def read_sheet(raw: bytes, known: Collection[str]) -> Sheet:
-    """Read CSV or Parquet, by content. `known` column names tell the header from title lines."""
-    return _read_parquet(raw, known) if raw.startswith(b"PAR1") else _read_csv(raw, known)
+    """The one table of a file: that with the most of the `known` columns."""
+    sheets = []
+    for part in read_parts(raw, known):
+        if isinstance(part.sheet, UnreadableFile):
+            raise part.sheet
+        sheets.append(
+            (len(set(part.sheet.names) & set(known)), part.tab or part.member, part.sheet)
+        )
+    if not sheets:
+        raise UnreadableFile("The file is empty.")
+    best = [one for one in sheets if one[0] == max(count for count, _, _ in sheets)]
+    if len(best) > 1 and best[0][0]:
+        raise UnreadableFile(f"{best[0][1]!r} and {best[1][1]!r} both hold such a table. Keep one.")
+    return best[0][2]

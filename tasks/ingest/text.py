@@ -2,7 +2,7 @@
 
 import codecs
 
-from tasks.errors import DataError
+from tasks.errors import UnreadableFile
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,5 +31,10 @@ def decode(raw: bytes) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise DataError("The file is neither text nor Parquet. Save it as CSV or Parquet.")
+        raise UnreadableFile("The file is of no known kind. Save it as CSV, xlsx or Parquet.")
     return text
+
+
+def as_utf8(raw: bytes) -> bytes:
+    """Plain ASCII is left as it is, which spares a large file two copies."""
+    return raw if raw.isascii() and b"\0" not in raw else decode(raw).encode()

@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 
 from tasks.errors import DataError, UsageError
 from tasks.ingest.text import decode
+from tasks.settings.checks import own_expectations
 from tasks.settings.schema import Settings
 from tasks.settings.section import suggestion
 
@@ -49,13 +50,13 @@ def _describe(error: ErrorDetails) -> str:
 
 
 def load_settings(path: Path) -> Settings:
-    """The settings in `path`, or the defaults if there is no such file."""
-    if not path.exists():
-        return Settings()
+    """The settings in `path`, or the defaults if there is none; with the expectations beside it."""
+    own = own_expectations(path.parent / "expectations")
     try:
-        return Settings.model_validate(
-            tomllib.loads(decode(path.read_bytes())), context={"home": path.parent}
-        )
+        given = tomllib.loads(decode(path.read_bytes())) if path.exists() else {}
+        if own and isinstance(checks := given.setdefault("checks", {}), dict):
+            checks["expectations"] = own
+        return Settings.model_validate(given, context={"home": path.parent})
     except (tomllib.TOMLDecodeError, DataError) as error:
         raise UsageError(f"{path} is not valid TOML: {error}") from error
     except ValidationError as error:

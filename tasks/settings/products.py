@@ -34,10 +34,11 @@ class ProductSettings(Section):
     expiry_calendar: CalendarName | None = None
     expiries: dict[Month, date] = Field(default={})
     spot: bool | None = None
+    awaited: bool | None = None
 
     def product(self, code: str) -> Product:
         if self.like:
-            base = replace(PRODUCTS[self.like], code=code, name=code)
+            base = replace(PRODUCTS[self.like], code=code, name=code, awaited=True)
         elif code.upper() in PRODUCTS:
             base = PRODUCTS[code.upper()]
         elif self.lot_size is None and not self.spot:

@@ -14,6 +14,8 @@ from riskmodels.forecast.models import MODELS, Model, known_models
 from riskmodels.margin.cover import cover_levels
 from riskmodels.series.moves import Basis
 from riskmodels.series.roll import Roll
+from tasks.settings.checks import CheckSettings
+from tasks.settings.ingest import EiaSettings, IngestSettings
 from tasks.settings.margin import ComparisonSettings, MarginChoices, MarginSettings, MonitorSettings
 from tasks.settings.models import ModelSettings
 from tasks.settings.operations import (
@@ -30,17 +32,8 @@ MOST_NEARBYS = 60
 CHAMPION = "champion"
 PREFERRED_MODEL = "oewma-t6"
 STABLE_MODEL = "robust-t"
-_OPERATIONS = {"schedule", "serve", "alerts", "compute", "prefect"}
+_OPERATIONS = {"eia", "schedule", "serve", "alerts", "compute", "prefect"}
 SHORTLIST = ["ewma", "ewma-t6", "oewma-t6", "gjr-t", "hs-250", STABLE_MODEL]
-
-
-class IngestSettings(Section):
-    date_order: Literal["day-first", "month-first"] | None = None
-    decimal_mark: Literal[".", ","] | None = None
-
-
-class CheckSettings(Section):
-    stale_days: int = Field(default=5, ge=2, strict=True)
 
 
 class SeriesSettings(Section):
@@ -60,6 +53,7 @@ class ForecastSettings(Section):
 
 class Settings(Section):
     ingest: IngestSettings = IngestSettings()
+    eia: EiaSettings = EiaSettings()
     checks: CheckSettings = CheckSettings()
     series: SeriesSettings = SeriesSettings()
     forecast: ForecastSettings = ForecastSettings()
@@ -107,6 +101,11 @@ class Settings(Section):
         for place, codes in self.margining.products_named().items():
             for code in codes:
                 known(code, "product", list(self.all_products), place=f"margin.{place}")
+        for decision in self.checks.decisions:
+            known(decision.product, "product", list(self.all_products), place="checks.decisions")
+        for file, suite in self.checks.expectations.items():
+            for code in (code for expectation in suite for code in expectation.products):
+                known(code, "product", list(self.all_products), place=f"expectations/{file}")
         return self
 
     @model_validator(mode="after")

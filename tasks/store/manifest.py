@@ -40,6 +40,8 @@ class Input:
     ingest: dict[str, Any]
     """The settings under which it was read."""
     simulated: bool
+    passed_over: str | None = None
+    """If it had products that were not wanted, a hash of those that were."""
 
 
 @dataclass(frozen=True)

@@ -50,10 +50,11 @@ def test_a_bad_row_is_left_out_and_named_by_file_and_line(row, severity, check, 
     [
         ("", "schema", "empty"),
         (HEADER, "empty", "no rows"),
-        ("date,product,contract,price\n2020-04-17,CL,2020-05,1\n", "schema", "no column 'settle'"),
-        ("date,series\n2020-04-17,CL01\n", "schema", "no column 'value'"),
+        ("date,product,contract,bid\n2020-04-17,CL,2020-05,1\n", "schema", "no column 'settle'"),
+        ("date,series\n2020-04-17,CL01\n", "schema", "no column 'settle'"),
         ("date,series,value,Value\n2020-04-17,CL01,1,2\n", "schema", "2 columns are named"),
-        (b"PK\x03\x04\x00\x00\x08\x00" * 9, "schema", "CSV or Parquet"),
+        (b"PK\x03\x04\x00\x00\x08\x00" * 9, "schema", "damaged"),
+        (b"%PDF\0\1\2\3", "schema", "CSV, xlsx or Parquet"),
         (b"PAR1 and no more", "schema", "damaged"),
     ],
 )
@@ -96,7 +97,7 @@ def test_padding_after_an_expiry_does_not_shift_the_contracts():
 def test_missing_days_gaps_and_stale_prices_are_found_where_they_are():
     prices = market(start="2020-02-03", end="2020-03-13")
     stale = (prices["contract"] == "2020-08") & (prices["date"] >= "2020-03-02")
-    prices = prices.assign(settle=prices["settle"].mask(stale, 44.0))
+    prices = prices.assign(settle=prices["settle"].mask(stale, prices["settle"][stale].iloc[0]))
     prices = prices.query("not '2020-02-05' <= date <= '2020-02-06'")
     prices = prices.query(
         "not ('2020-02-12' <= date <= '2020-02-12' and contract == '2020-06')"
@@ -128,7 +129,8 @@ def test_a_product_without_a_rule_needs_expiries():
 def test_the_samples_stray_sunday_is_set_aside_and_its_negative_price_kept(sample):
     prices, findings = sample
     aside = [(f.product, str(f.date)) for f in findings if f.action == "set aside"]
-    assert aside == [("BRN", "2007-12-02")] * 2
+    # The other two are misprints: 61.88 between 62.96 and 62.63, and 137.04 a day after 138.02.
+    assert aside == [("BRN", d) for d in ("2007-12-02", "2007-12-02", "2006-02-16", "2008-06-12")]
     assert not any(found.critical for found in findings)
     assert prices["BRN"].query("'2007-12-02' <= date <= '2007-12-02'").empty
     negative = prices["CL"].query("settle < 0")

@@ -47,6 +47,16 @@ def test_expiries_equal_the_samples_table(wheel, code, prefix, first_year):
         ("CL", "2012-12", "2012-11-16"),  # An exception to the rule.
         ("HO", "2021-06", "2021-05-28"),  # The 31st is Memorial Day.
         ("NG", "2020-05", "2020-04-28"),
+        ("CL", "1984-01", "1983-12-16"),  # The last rows of Quandl's files of these two.
+        ("CL", "1984-02", "1984-01-18"),
+        ("GO", "2021-03", "2021-03-11"),  # The 14th is a Sunday.
+        ("ZC", "1997-03", "1997-03-19"),  # These four are in the corn and soybean files.
+        ("ZC", "2011-09", "2011-09-14"),
+        ("ZS", "1995-01", "1995-01-20"),
+        ("ZS", "2011-08", "2011-08-12"),
+        ("ZW", "2024-12", "2024-12-13"),  # The 15th is a Sunday.
+        ("FTSE", "2020-12", "2020-12-18"),
+        ("FTSE", "2008-03", "2008-03-20"),  # The third Friday is Good Friday.
         ("BRN", "2016-02", "2016-01-14"),  # Brent expired twice in January 2016.
         ("BRN", "2016-03", "2016-01-29"),
         ("BRN", "2020-02", "2019-12-30"),  # Not on the eve of New Year.
@@ -70,6 +80,9 @@ def test_a_users_rule_counts_on_its_own_holidays_and_months():
     [
         ("CL", "2018-12-05", True),
         ("CL", "2025-01-09", True),
+        ("HO", "1980-11-04", False),  # Election day.
+        ("CL", "2001-09-13", False),
+        ("ZC", "2001-09-13", True),
         ("CL", "2022-06-20", False),
         ("BRN", "2020-08-31", True),
         ("BRN", "2012-10-29", True),

@@ -58,3 +58,14 @@ def test_a_margin_that_rests_on_a_neighbour_says_so():
     _, margins = margins_of(prices[~deep | (prices["date"] > "2020-06-01")])
     labelled = margins[-10:]["reason"].str.contains("short history")
     assert labelled.tolist() == [False] * 4 + [True] * 6
+
+
+def test_a_nearby_with_little_history_gets_a_labelled_margin_from_its_neighbour():
+    whole = market()
+    rank = whole.groupby("date").cumcount() + 1
+    _, full = margins_of(whole, Buffer())
+    _, short = margins_of(whole[(rank <= 8) | (whole["date"] >= "2020-06-15")], Buffer())
+    own, borrowed = (m[m["as_of"] == m["as_of"].max()].set_index("nearby") for m in (full, short))
+    labelled = borrowed["reason"].str.contains("short history, filled from a neighbour")
+    assert borrowed.index[labelled].tolist() == [9, 10]
+    assert (borrowed["margin_long"][labelled] >= own["margin_long"][labelled]).all()

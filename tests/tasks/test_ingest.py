@@ -1,3 +1,4 @@
+import gzip
 import io
 from datetime import date
 
@@ -6,20 +7,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tasks.errors import UsageError
+from tasks.errors import UnreadableFile, UsageError
 from tasks.ingest.dates import parse_dates
+from tasks.ingest.grid import csv_grid, csv_records, grid_of
 from tasks.ingest.numbers import parse_numbers
-from tasks.ingest.sheet import UnreadableFile, read_sheet
-from tests.markets import check_text
+from tasks.ingest.sheet import read_sheet
+from tests.markets import check_text, workbook, zipped
 
 PLAIN = """date,product,contract,settle
 2020-04-20,CL,2020-05,-37.63
 2020-04-20,CL,2020-06,1020.4
 2020-04-21,CL,2020-05,10.01
-2020-04-21,CL,2020-06,11.5
+2020-04-21,CL,2020-06,911.5
 """
 EXPECTED = [row.split(",") for row in PLAIN.splitlines()[1:]]
 TABLE = pd.read_csv(io.StringIO(PLAIN), parse_dates=["date"])
+WIDE = "2020-04-20,-37.63,1020.4\n2020-04-21,10.01,911.5\n"
 EUROPEAN = PLAIN.replace(",", ";").replace(".", ",")
 
 
@@ -52,6 +55,51 @@ SAVED_AS = {
     "month names": TABLE.to_csv(index=False, date_format="%d-%b-%Y").replace("2020-05", "May-20"),
     "times": TABLE.to_csv(index=False, date_format="%Y-%m-%dT14:30:00-04:00"),
     "spreadsheet dates": PLAIN.replace("2020-04-20", "43941").replace("2020-06", "2020-06-01"),
+    "weekday names": TABLE.to_csv(index=False, date_format="%a, %d %b %Y"),
+    "a row of units": PLAIN.replace("settle\n", "settle\n,,,USD/bbl\n"),
+    "other names": PLAIN.replace(
+        "date,product,contract,settle", "Trade Date,Commodity,Delivery Month,Settlement ($/bbl)"
+    ),
+    "a close beside the settlement": TABLE.assign(close=1).to_csv(),
+    "tickers": PLAIN.replace("product,contract", "ticker")
+    .replace("CL,2020-05", "CLK0 Comdty")
+    .replace("CL,2020-06", "CL_2020M"),
+    "expiries for contracts": PLAIN.replace("contract", "expiry")
+    .replace("2020-05,", "2020-04-21,")
+    .replace("2020-06,", "2020-05-19,"),
+    "wide by contract": "Date,CLK20,CLM20\n" + WIDE,
+    "wide by rank": "Date,CL1,CLc2\n" + WIDE,
+    "wide with no name for the dates": ",CL01,CL02\n" + WIDE,
+    "wide and European": ("Datum,cl01,cl02\n" + WIDE).replace(",", ";").replace(".", ","),
+    "wide with fields": "date,CL1 PX_LAST,CL2 PX_LAST\n" + WIDE,
+    "wide with fields below": "date,CL1 Comdty,CL2 Comdty\n,PX_LAST,PX_LAST\n" + WIDE,
+    "Bloomberg": "Start Date,4/20/2020\nEnd Date,\n\n,CL1 Comdty,,CL2 Comdty,\n"
+    ",Last Price,Volume,Last Price,Volume\nDates,PX_LAST,PX_VOLUME,PX_LAST,PX_VOLUME\n"
+    "4/20/2020,-37.63,5,1020.4,#N/A N/A\n4/21/2020,10.01,6,911.5,7\n",
+    "Bloomberg in blocks": "CLK0 Comdty,,,CLM0 Comdty,\nDate,PX_SETTLE,,Date,PX_SETTLE\n"
+    "4/21/2020,10.01,,4/20/2020,1020.4\n4/20/2020,-37.63,,4/21/2020,911.5\n",
+    "yfinance": "Price,Close,Close,Open,Open\nTicker,CLK20.NYM,CLM20.NYM,CLK20.NYM,CLM20.NYM\n"
+    "Date,,,,\n" + WIDE.replace("\n", ",1,2\n"),
+    "Barchart": "Symbol,Time,Open,Last,%Chg\nCLK20,04/21/2020,1,10.01s,2%\n"
+    "CLM20,04/21/2020,1,911.5,2%\nCLK20,04/20/2020,1,-37.63,2%\nCLM20,04/20/2020,1,1020.4,2%\n"
+    '"Downloaded from Barchart.com as of 04-22-2020 10:21am CDT"\n',
+    "gzip": gzip.compress(PLAIN.encode("utf-16")),
+    "zip of contracts": zipped(
+        {
+            "prices/CLK2020.csv": "Date,Settle\n2020-04-20,-37.63\n2020-04-21,10.01",
+            "prices/CL_2020M.csv.gz": gzip.compress(b"Date,Last\n20200420,1020.4\n20200421,911.5"),
+            "__MACOSX/._CLK2020.csv": b"\0",
+            "README.txt": "Prices of crude oil, by contract.\nAsk the back office.",
+            "logo.png": b"\x89PNG\0",
+        }
+    ),
+    "xlsx": workbook(Notes=pd.DataFrame({"Made by": ["the back office"]}), Prices=TABLE),
+    "xlsx with a sheet for each contract": workbook(
+        CLK20=TABLE[::2][["date", "settle"]], CLM20=TABLE[1::2][["date", "settle"]]
+    ),
+    "wide Parquet": pd.read_csv(
+        io.StringIO(WIDE), names=["CL01", "CL02"], parse_dates=True
+    ).to_parquet(),
     "Parquet": TABLE.to_parquet(),
     "Parquet with other types": TABLE.astype(
         {"settle": "float32", "product": "category", "contract": "period[M]"}
@@ -71,7 +119,7 @@ def test_the_same_prices_come_out_however_they_were_saved(form):
 
 @pytest.mark.parametrize("note", ["plain", '"two\nlines"'])
 def test_a_line_number_is_the_one_an_editor_shows(note):
-    text = f"Title\n\ndate,series,value,note\n2020-04-20,CL01,1,{note}\n\n2020-04-20,CL02,oops,\n"
+    text = f"Title\n\ndate,series,value,note\n2020-04-20,CL01,9,{note}\n\n2020-04-20,CL02,oops,\n"
     _, findings = check_text(text)
     assert [found.line for found in findings] == [text.count("\n")]
 
@@ -180,3 +228,85 @@ def test_a_series_without_a_rank_is_a_spot_price():
         ["2020-04-20", "Cushing", "spot", "-36.98"]
     ]
     assert [found.check for found in check_text(text)[1]] == ["unknown-product"]
+
+
+@given(
+    st.lists(
+        st.lists(st.sampled_from(["", "a", " 1", '"b,c"', '"d\ne"', 'f"g', "\u00e9 "]), max_size=3)
+    ),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_the_quick_reader_of_csv_agrees_with_the_plain_one(rows, end):
+    for lines in (rows, [[*row, "", "", ""][:3] for row in rows]):
+        content = "".join(",".join(row) + end for row in lines).encode()
+        quick, plain = csv_grid(content, ",", 1, 3), grid_of(csv_records(content, ","), 3)
+        filled = [g.cells.astype(str).loc[lambda t: (t != "").any(axis=1)] for g in (quick, plain)]
+        assert list(filled[0].itertuples()) == list(filled[1].itertuples())
+
+
+@pytest.mark.parametrize(
+    ("text", "number"),
+    [("258'4", 258.5), ("1065-2s", 1065.25), ("1'234.5", 1234.5), ("+.182", 0.182)],
+)
+def test_the_trades_own_ways_of_writing_a_price_are_read(text, number):
+    assert parse_numbers(pd.Series([text]), ".").item() == number
+
+
+def test_a_workbooks_number_keeps_its_point_among_text_with_commas():
+    table = TABLE[2:].assign(settle=[2.433, "2,5"])
+    assert check_text(workbook(Prices=table.assign(settle=[2.433, 2.5])))[0]["settle"].tolist() == [
+        2.433,
+        2.5,
+    ]
+    assert [found.check for found in check_text(workbook(Prices=table))[1]] == ["non-finite"]
+
+
+def test_a_finding_names_the_sheet_or_member():
+    bad = TABLE.assign(contract=["2020-05", "soon", "2020-05", "2020-06"])
+    book = workbook(Notes=pd.DataFrame({"a": ["b"]}), Prices=bad)
+    assert str(check_text(book, name="b.xlsx")[1][0]).startswith("b.xlsx [Prices], line 3: ")
+    archive = zipped({"x/a.csv": bad.to_csv()})
+    assert str(check_text(archive, name="b.zip")[1][0]).startswith("b.zip/x/a.csv, line 3: ")
+
+
+def entry(**given):
+    return {"files": [{"match": "other*"} | given, {"match": "SETTLES.*"} | given]}
+
+
+def test_columns_and_products_can_be_named_in_the_settings():
+    text = "Tag;Ware;Monat;Value;Kurs\n20.04.2020;Leichtes Öl;Mai;9;20,43\n".replace(
+        "Mai", "2020-06"
+    )
+    columns = {"date": "Tag", "product": "Ware", "contract": "Monat", "settle": "kurs"}
+    prices, findings = check_text(
+        text, ingest=entry(columns=columns) | {"aliases": {"leichtes öl": "CL"}}
+    )
+    assert (cells(prices), findings) == ([["2020-04-20", "CL", "2020-06", "20.43"]], [])
+    [found] = check_text(text, ingest=entry(columns={"settle": "Preis"}))[1]
+    assert "no column 'Preis'" in found.message
+
+
+def test_a_series_that_nothing_names_is_refused_until_the_settings_do():
+    text = "Date,Price\n2020-04-20,25.57\n"
+    for name in ("settles.csv", "brent.csv", "b1.csv"):
+        prices, [found] = check_text(text, name=name)
+        assert prices is None and "[[ingest.files]]" in found.message
+    for series, product, contract in [("CO1", "BRN", "2020-06"), ("BRN-SPOT", "BRN-SPOT", "spot")]:
+        prices, _ = check_text(text, ingest=entry(series=series))
+        assert cells(prices) == [["2020-04-20", product, contract, "25.57"]]
+
+
+@pytest.mark.parametrize("header", ["HO1 (cents per gallon)", "HO1\n,USd/gal.", "HO1 ($/bbl)"])
+def test_another_unit_is_refused_until_a_scale_is_given(header):
+    text = f"date,{header}\n2020-04-20,88.78\n"
+    prices, [found] = check_text(text)
+    assert prices is None and "dollars per gal" in found.message and "scale" in found.message
+    assert check_text(text, ingest=entry(scale=0.01))[0]["settle"].item() == 0.8878
+
+
+def test_a_wide_files_other_columns_are_counted_and_its_blanks_are_no_findings():
+    text = "date,CLK20,GC1,note,CLM20\n2020-04-21,10.01,1678,odd,11.57\n2020-04-22,,1728,,13.78\n"
+    prices, [found] = check_text(text)
+    assert prices["settle"].tolist() == [10.01, 11.57, 13.78]
+    assert (found.severity, found.check) == ("warning", "passed-over")
+    assert "2 row(s) of 1 product(s)" in found.message and "'GC1'" in found.message

@@ -1,13 +1,14 @@
 import pytest
 
+from riskmodels.contracts.products import PRODUCTS
 from tasks.ingest.schedules import UnreadableSchedule, read_schedule
-from tasks.settings.schema import IngestSettings
+from tasks.settings.ingest import IngestSettings
 
 HEADER = "effective,product,nearby,margin_per_lot\n"
 
 
 def read(text, encoding="utf-8"):
-    return read_schedule("theirs.csv", text.encode(encoding), ["CL"], IngestSettings()).rows
+    return read_schedule("theirs.csv", text.encode(encoding), PRODUCTS, IngestSettings()).rows
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_ordinary_ways_of_writing_a_margin_are_read_alike(text, encoding):
         (HEADER + "2020-04-17,CL,1,-7500", "line 2: The margin is '-7500'"),
         (HEADER + "2020-04-17,CL,1,1e999", "line 2: The margin is '1e999'"),
         (HEADER + "2020-04-17,CL,1,7500\n2020-04-17,CL,1,8000", "line 3: CL nearby 1 has another"),
-        ("PK\3\4\0\0\0", "neither text nor Parquet"),
+        ("PK\3\4\0\0\0", "archive is damaged"),
     ],
 )
 def test_a_fault_is_named_with_its_line(text, words):

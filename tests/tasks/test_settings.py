@@ -33,7 +33,18 @@ def test_the_defaults_are_stable_over_two_days_at_99_percent(tmp_path):
     assert (settings.margin.policy, settings.margin_level) == ("stable", Level(2, 0.99))
     assert (settings.margin.stable, settings.model_of("stable")) == (Stable(), "robust-t")
     assert settings.levels == [Level(1, 0.99), Level(2, 0.99)]
-    assert set(settings.all_products) == {"CL", "BRN", "HO", "RB", "NG"}
+    assert set(settings.all_products) > {
+        "CL",
+        "BRN",
+        "HO",
+        "RB",
+        "NG",
+        "GO",
+        "ZC",
+        "ZS",
+        "ZW",
+        "FTSE",
+    }
 
 
 def test_the_commented_settings_show_the_defaults(desk, load):
@@ -41,10 +52,12 @@ def test_the_commented_settings_show_the_defaults(desk, load):
     text = (desk.home / "marginflow.toml").read_text()
     assert load(text) == Settings()
     shown = load(re.sub(r"(?m)^# (?=\w+ = |\[)", "", text)).resolved()
-    assert shown.pop("products")["GO"]["lot_size"] == 100
+    assert shown.pop("products")["CC"]["lot_size"] == 10
     assert all(shown.pop("ingest").values())
     assert shown.pop("models")["hs-500"]["window"] == 500
     assert all(shown.pop("comparison").values())
+    assert shown["checks"].pop("decisions")[0]["verdict"] == "accept"
+    shown["checks"]["decisions"] = []
     defaults = Settings().resolved()
     for example in ("model", "round_per_lot", "round_per_lot_by_product", "overrides"):
         assert shown["margin"].pop(example) != defaults["margin"].pop(example)

@@ -1,0 +1,104 @@
+"""Keep millions of price rows small and quick: text as categories, and products side by side."""
+
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.types import union_categoricals
+
+from riskmodels.arrays import IntArray, MonthArray
+from riskmodels.contracts.listing import contract_names
+from riskmodels.contracts.products import SPOT
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_MOST_THREADS = 4
+_FIRST = np.datetime64("1900-01")
+_MONTHS = np.arange(_FIRST, SPOT + 1)
+_CONTRACTS = pd.CategoricalDtype(contract_names(_MONTHS))
+
+
+def contract_column(months: MonthArray) -> pd.Categorical:
+    """Its codes count the months, so they are in the order of delivery."""
+    codes = months.view(np.int64).astype(np.int16) - np.int16(_FIRST.astype(np.int64))
+    codes[np.isnat(months)] = -1
+    return pd.Categorical.from_codes(codes, dtype=_CONTRACTS, validate=False)
+
+
+def months_in(column: pd.Series) -> MonthArray:
+    months: MonthArray = np.append(_MONTHS, np.datetime64("NaT")).take(column.array.codes)
+    return months
+
+
+def _texts(table: pd.DataFrame) -> list[str]:
+    return [name for name, kind in table.dtypes.items() if kind in ("str", "category")]
+
+
+def as_categories(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype(dict.fromkeys(_texts(table), "category") | {"contract": _CONTRACTS})
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    def text(column: pd.Series) -> pd.Series:
+        texts = column.cat.categories.array.take(column.cat.codes.to_numpy(), allow_fill=True)
+        return pd.Series(texts, column.index, dtype="str")
+
+    names = [name for name, kind in table.dtypes.items() if kind == "category"]
+    return table.assign(
+        **dict(zip(names, on_threads(text, [table[n] for n in names]), strict=True))
+    )
+
+
+def without_unused_texts(table: pd.DataFrame) -> pd.DataFrame:
+    names = [name for name in _texts(table) if name != "contract"]
+    return table.assign(**{name: table[name].cat.remove_unused_categories() for name in names})
+
+
+def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One under the other, with the categories kept."""
+    if len(tables) == 1:
+        return tables[0].reset_index(drop=True)
+    names = [name for name in tables[0].select_dtypes("category") if name != "contract"]
+    joined = pd.concat([table.drop(columns=names) for table in tables], ignore_index=True)
+    return joined.assign(**{n: union_categoricals([table[n] for table in tables]) for n in names})
+
+
+def runs(*columns: NDArray[Any]) -> IntArray:
+    """Where each run of equal rows starts, and where the last ends."""
+    changes = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    return np.flatnonzero(np.concatenate([[True], changes, [len(columns[0]) > 0]]))
+
+
+def by_product(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Of a table that is in order of product."""
+    starts = runs(table["product"].cat.codes.to_numpy()) if len(table) else np.zeros(0, int)
+    return {table["product"].iloc[a]: table.iloc[a:z] for a, z in pairwise(starts)}
+
+
+def on_threads(work: Callable[[T], R], items: Collection[T]) -> list[R]:
+    """NumPy, Arrow and the kernels release the GIL."""
+    if len(items) < 2:
+        return list(map(work, items))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        return list(pool.map(work, items))
+
+
+def for_each_product(
+    table: pd.DataFrame, measure: Callable[[str, pd.DataFrame], dict[str, NDArray[Any]]]
+) -> dict[str, NDArray[Any]]:
+    """Whole columns, from each product's part of them."""
+    parts = on_threads(lambda item: measure(*item), by_product(table).items())
+    names = list(parts[0])
+    joined = on_threads(lambda name: np.concatenate([part[name] for part in parts]), names)
+    return dict(zip(names, joined, strict=True))
+
+
+def as_columns(arrays: Mapping[str, Any], index: pd.Index) -> dict[str, pd.Series]:
+    """For `assign`, which would copy a bare array."""
+    return {name: pd.Series(values, index, copy=False) for name, values in arrays.items()}
