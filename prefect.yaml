@@ -29,5 +29,11 @@ deployments:
     entrypoint: flows.served.audit
     work_pool: *pool
   - name: pool
+    entrypoint: flows.served.portfolio
+    work_pool: *pool
+  - name: pool
+    entrypoint: flows.served.hedge
+    work_pool: *pool
+  - name: pool
     entrypoint: flows.served.verify
     work_pool: *pool

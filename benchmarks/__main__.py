@@ -3,16 +3,19 @@ import platform
 import sys
 
 from benchmarks import (
+    accounts,
     calibration,
     commands,
     daily,
     garch,
+    hedging,
     kernels,
     products,
     reading,
     scale,
     seeded,
     stable,
+    two_factor,
 )
 
 BENCHMARKS = {
@@ -24,6 +27,9 @@ BENCHMARKS = {
     "kernels": kernels.measure,
     "calibration": calibration.measure,
     "stable": stable.measure,
+    "accounts": accounts.measure,
+    "two-factor": two_factor.measure,
+    "hedging": hedging.measure,
     "scale": scale.measure,
     "products": products.measure,
 }

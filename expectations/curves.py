@@ -38,7 +38,7 @@ def _places(prices: pd.DataFrame) -> pd.DataFrame:
 
 
 def _repeated_days(curve: Curve) -> FloatArray:
-    """How many closes back the same curve stands, by contract or rank. A run of them counts once."""
+    """How many closes back the same curve stands, by contract or rank. A run counts once."""
     priced = np.isfinite(curve.settle)
     ago = np.where(((curve.pnl == 0).sum(axis=1) >= 3) & ~(np.abs(curve.pnl) > 0).any(axis=1), 1, 0)
     for back in range(1, 6):

@@ -8,6 +8,7 @@ import pandas as pd
 from expectations.findings import Finding
 from expectations.runner import run_suite
 from riskmodels.contracts.listing import as_days
+from riskmodels.forecast.filters.schwartz_smith import SchwartzSmith
 from riskmodels.forecast.forecasts import Forecasts
 from riskmodels.forecast.models import Model
 from riskmodels.margin.cover import Cover
@@ -52,8 +53,17 @@ def check_models(
         )
         expected = (most if np.isinf(most) else min(most, days)) * (1 - confidence)
         last = left_out[-1] if len(left_out) else None
-        rows.append((name, last, len(left_out), round(expected, 9), red.get(name, 0)))
-    columns = ["model", "date", "days_left_out", "breaches_in_window", "red_lights"]
+        on_logs = isinstance(models[name].volatility, SchwartzSmith)
+        no_log = (curve.settle <= 0).any(axis=1).sum() * on_logs
+        rows.append((name, last, len(left_out), no_log, round(expected, 9), red.get(name, 0)))
+    columns = [
+        "model",
+        "date",
+        "days_left_out",
+        "days_without_log",
+        "breaches_in_window",
+        "red_lights",
+    ]
     table = pd.DataFrame(rows, columns=columns).assign(product=curve.product.code)
     return run_suite("models", table, confidence=confidence).findings
 

@@ -1,7 +1,6 @@
 """The audit: from someone else's margins to a published version and its report."""
 
 import os
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -15,15 +14,8 @@ from tasks import steps
 from tasks.audit_record import AuditRun, begin_audit
 from tasks.auditing import Scope
 from tasks.progress import counted
-from tasks.store.manifest import Manifest
+from tasks.studies import Studied
 from tasks.workspace import Workspace
-
-
-@dataclass(frozen=True)
-class Audited:
-    version: Manifest
-    published: bool
-    report: Path
 
 
 def _judge(run: AuditRun, code: str) -> dict[str, pd.DataFrame] | None:
@@ -45,7 +37,7 @@ def audit_margins(
     start: date | None = None,
     end: date | None = None,
     horizon_days: int = 1,
-) -> Audited:
+) -> Studied:
     """Judge the margins in `file`, effective from `start` to `end`, by the workspace's prices."""
     workspace = Workspace.find(home)
     with reporting_failures(workspace), workspace.locked():
@@ -56,4 +48,4 @@ def audit_margins(
             version = steps.publish_audit(run, products, flow_run.id)
         report = steps.report(workspace, version, replace=published)
     steps.tell_of_audit(run, version, report)
-    return Audited(version, published, report)
+    return Studied(version, published, report)

@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import warnings
+from calendar import monthrange
 from collections.abc import Sequence
 from datetime import date
 from importlib import import_module
@@ -20,6 +21,17 @@ def _date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date of the form YYYY-MM-DD") from None
+
+
+def _period(text: str) -> tuple[date, date]:
+    first, _, last = (part.strip() for part in text.partition(":"))
+    last = last or first
+    if len(first) == len(last) == len("YYYY-MM"):
+        month = _date(f"{last}-01")
+        first, last = f"{first}-01", f"{last}-{monthrange(month.year, month.month)[1]}"
+    if _date(last) < _date(first):
+        raise argparse.ArgumentTypeError(f"{last} is before {first}")
+    return _date(first), _date(last)
 
 
 class _ShowVersion(argparse.Action):
@@ -132,6 +144,62 @@ def build_parser() -> argparse.ArgumentParser:
         "--horizon-days", type=int, default=1, metavar="N", help="the days to cover (default: 1)"
     )
 
+    portfolio = command("portfolio", "margin whole accounts, by several methods side by side")
+    portfolio.add_argument(
+        "file", type=Path, metavar="FILE", help="with account,product,contract,lots"
+    )
+
+    what_if = command("what-if", "margin an account after a trade, or through a past period again")
+    what_if.add_argument(
+        "account",
+        nargs="?",
+        metavar="ACCOUNT",
+        help="of the latest positions (default: a flat one)",
+    )
+    what_if.add_argument(
+        "--trade",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("PRODUCT", "CONTRACT", "LOTS"),
+        help="such as CL 2020-05 -10; repeatable",
+    )
+    what_if.add_argument(
+        "--replay", type=_period, metavar="PERIOD", help="such as 2020-03, or 2020-03-02:2020-04-30"
+    )
+
+    pairs = command(
+        "pairs", "print the second margin of each pair of products, from joint extremes"
+    )
+    pairs.add_argument(
+        "--product", action="append", default=[], metavar="CODE", help="repeatable; default: all"
+    )
+
+    hedge = command("hedge", "try seven hedges of a crack spread, and give this week's lots")
+    hedge.add_argument(
+        "--spread", metavar="A:B:C", help="crude:gasoline:heating oil (default: 3:2:1)"
+    )
+    hedge.add_argument("--spot", metavar="CODE", help="a single spot, in place of a spread")
+    hedge.add_argument("--future", metavar="CODE", help="the future that hedges it")
+    hedge.add_argument(
+        "--volume-barrels",
+        type=float,
+        metavar="N",
+        help="of crude or of the spot (default: 150000)",
+    )
+    hedge.add_argument(
+        "--margin-per-bundle", type=float, metavar="AMOUNT", help="default: the published margins"
+    )
+    hedge.add_argument(
+        "--rate-file", type=Path, metavar="FILE", help="risk-free, in percent a year"
+    )
+    hedge.add_argument(
+        "--borrowing-rate-file", type=Path, metavar="FILE", help="what the margin is funded at"
+    )
+    for study in (pairs, hedge):
+        study.add_argument("--start", type=_date, metavar="DATE", help="the first close to use")
+        study.add_argument("--end", type=_date, metavar="DATE", help="the last close to use")
+
     command("versions", "list the published versions")
 
     diff = command("diff", "show the inputs, settings and margins that differ between two versions")
@@ -167,7 +235,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Leave through the exit handlers, which stop the embedded server.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status: int = import_module(f"flows.commands.{options.command}").main(options)
+        status: int = import_module(f"flows.commands.{options.command.replace('-', '_')}").main(
+            options
+        )
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader, such as head, has all that it wants.

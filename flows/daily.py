@@ -8,6 +8,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from flows.failures import reporting_failures
+from flows.portfolio import with_accounts
 from flows.products import update_products
 from tasks import steps
 from tasks.checkpoints import clear_checkpoints, load_checkpoint, save_checkpoint
@@ -57,9 +58,10 @@ def carry_out(run: Run, files: list[Path]) -> Result:
     market = steps.validate(run, inputs)
     inputs.rows.clear()
     updates = _resume(run, market.changed)
-    outcome = steps.publish(run, inputs, market, updates, flow_run.id)
+    outcome = with_accounts(run, steps.assemble(run, inputs, market, updates, flow_run.id))
     report = None
-    if outcome.published:
+    if outcome.version and outcome.published:
+        steps.publish(run.workspace.store, outcome.version)
         clear_checkpoints(run.workspace)
     if outcome.version and (outcome.published or not outcome.failed):
         report = steps.report(run.workspace, outcome.version, replace=outcome.published)

@@ -13,7 +13,7 @@ from riskmodels.forecast.resuming import join_forecasts, resume
 from tasks import steps
 from tasks.groundwork import Groundwork, load_groundwork, save_groundwork
 from tasks.margining import calibrated_plans
-from tasks.modelling import Series, fit_jobs
+from tasks.modelling import Series, fit_jobs, scenario_moves
 from tasks.progress import counted, log
 from tasks.run import Run
 from tasks.settings.schema import Settings
@@ -66,6 +66,7 @@ def _update(run: Run, fitting: _Fitting, needed: Forecasts) -> Update:
         **steps.compare_policies(settings, series, margins),
         "margins": margins.table,
         "monitor": monitor.table,
+        "moves": scenario_moves(settings, series),
         "sensitivity": steps.sensitivity(run, series, margins),
         "diagnostics": steps.diagnose(series.curve, settings.series.basis),
     }

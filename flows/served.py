@@ -16,11 +16,14 @@ from prefect.states import Completed
 from flows.audit import audit_margins
 from flows.daily import backfill_margins, daily_margins
 from flows.failures import reporting_failures
+from flows.hedge import hedge_study
+from flows.portfolio import portfolio_margins
 from flows.recompute import recompute_version
 from flows.scheduled import run_on_schedule
 from tasks.alerts import alert_failure
 from tasks.artifacts import show_rows
 from tasks.errors import DataError
+from tasks.hedge.request import HedgeRequest
 from tasks.progress import log_to_prefect
 from tasks.settings.file import load_settings
 from tasks.store.upkeep import find_damage
@@ -89,6 +92,54 @@ def audit(
     audit_margins.fn(workspace.home, _files(workspace, [file])[0], start, end, horizon_days)
 
 
+@flow(name="portfolio", persist_result=False, on_crashed=[_on_crash])
+def portfolio(file: str) -> None:
+    """Margin whole accounts at the last close.
+
+    Args:
+        file: A file of account,product,contract,lots, by its name within a data folder.
+    """
+    workspace = _workspace()
+    portfolio_margins.fn(workspace.home, _files(workspace, [file])[0])
+
+
+@flow(name="hedge", persist_result=False, on_crashed=[_on_crash])
+def hedge(
+    start: date | None = None,
+    end: date | None = None,
+    spread: str = "",
+    volume_barrels: float | None = None,
+    spot: str = "",
+    future: str = "",
+    margin_per_bundle: float | None = None,
+    rate_file: str = "",
+    borrowing_rate_file: str = "",
+) -> None:
+    """Try seven hedges of a crack spread, and give this week's lots.
+
+    Empty fields follow the settings.
+
+    Args:
+        start: The first close to use.
+        end: The last close to use.
+        spread: Barrels of crude, gasoline and heating oil, such as 3:2:1.
+        volume_barrels: The barrels of crude, or of the single spot, to hedge.
+        spot: In place of a spread, a single spot product, such as HO-SPOT.
+        future: The futures product that hedges that spot, such as HO.
+        margin_per_bundle: A fixed initial margin, in place of the published ones.
+        rate_file: Risk-free rates in percent a year, by the file's name within a data folder.
+        borrowing_rate_file: Likewise the rates at which the margin is funded.
+    """
+    workspace = _workspace()
+    rates = (
+        _files(workspace, [name])[0] if name else None for name in (rate_file, borrowing_rate_file)
+    )
+    request = HedgeRequest(
+        start, end, spread or None, volume_barrels, spot, future, margin_per_bundle, *rates
+    )
+    hedge_study.fn(workspace.home, request)
+
+
 @flow(name="verify", persist_result=False, on_crashed=[_on_crash])
 def verify(version: int | None = None, recompute: bool = False) -> None:
     """Check the hash of every stored file.
@@ -107,4 +158,4 @@ def verify(version: int | None = None, recompute: bool = False) -> None:
             raise DataError(f"The store has {len(damage)} problem(s). {damage[0].problem}")
 
 
-FLOWS: list[Flow[..., Any]] = [scheduled, manual, backfill, audit, verify]
+FLOWS: list[Flow[..., Any]] = [scheduled, manual, backfill, audit, portfolio, hedge, verify]

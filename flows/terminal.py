@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from flows.printing import printable, warn_if_simulated
 from tasks.export import write_csv
 from tasks.progress import log
 from tasks.store.manifest import Manifest
@@ -17,13 +18,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from expectations.findings import Finding
+    from tasks.studies import Studied
 
 SHOWN_PER_CHECK = 5
 _AMOUNTS = ["margin_long_per_lot", "margin_short_per_lot"]
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def show_findings(findings: "list[Finding]", everything: bool) -> None:
@@ -41,15 +39,21 @@ def show_findings(findings: "list[Finding]", everything: bool) -> None:
             log.warning("%s: %d more of the kind %s; --verbose shows all.", severity, more, check)
 
 
-def show_table(table: "pd.DataFrame", turned: bool) -> None:
-    """As CSV; on a terminal, aligned, and with a column for each row if `turned`."""
+def show_table(
+    table: "pd.DataFrame", turned: bool, briefly: list[str] | None = None, decimals: int = 2
+) -> None:
+    """As CSV. On a terminal it is aligned, with only the columns of `briefly`, and with a column
+    for each row if `turned`."""
     if not sys.stdout.isatty():
         write_csv(list(table), [pa.table(table)], sys.stdout.buffer)
-    elif turned:
+        return
+    table = table[briefly or list(table)].map(lambda c: printable(c) if isinstance(c, str) else c)
+    if turned:
         cells = table.map(lambda c: f"{c:,.5g}".replace("nan", "") if isinstance(c, float) else c)
         print(cells.T.to_string(header=False), flush=True)
     else:
-        print(table.to_string(index=False, float_format="{:,.2f}".format), flush=True)
+        number = f"{{:,.{decimals}f}}".format
+        print(table.to_string(index=False, na_rep="", float_format=number), flush=True)
 
 
 def show_margins(store: Store, manifest: Manifest) -> None:
@@ -66,6 +70,11 @@ def show_margins(store: Store, manifest: Manifest) -> None:
     show_table(today.round(2), turned=False)
 
 
-def warn_if_simulated(manifest: Manifest) -> None:
-    if manifest.simulated:
-        log.warning("These figures rest on simulated prices, not on a real market.")
+def show_study(studied: "Studied", name: str) -> None:
+    study = studied.version.studies[name]
+    for warning in study.warnings:
+        log.warning("warning: %s", printable(warning))
+    done = "Published as" if studied.published else "Nothing has changed since"
+    log.info("%s version %d, as of %s.", done, study.version, study.as_of)
+    warn_if_simulated(studied.version)
+    log.info("Report: %s", studied.report)

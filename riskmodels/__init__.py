@@ -1,61 +1,22 @@
 """The numerics of futures margining, on pandas objects: no files, clock or Prefect.
 
-The names below are the public API. Everything in the subpackages is internal.
+The public API is the names of `__all__`, here and in `riskmodels.hedging`. All else is internal.
+They load on first use, so that a command which needs one small module does not wait for them.
 """
 
-from riskmodels.api.fitted import FittedModel, fit_curve, fit_model
-from riskmodels.api.judging import backtest_var, compare_models
-from riskmodels.api.series import (
-    constant_maturity_series,
-    diagnose,
-    price_moves,
-    rollover_series,
-    sample_weekly,
-)
-from riskmodels.contracts.expiry import DaysBefore
-from riskmodels.contracts.products import Product
-from riskmodels.forecast.filters.arch_models import Arch
-from riskmodels.forecast.filters.averages import Ewma, MovingAverage, Unfiltered
-from riskmodels.forecast.filters.base import VarianceFilter
-from riskmodels.forecast.filters.garch import Garch
-from riskmodels.forecast.filters.orthogonal import OrthogonalEwma, OrthogonalGjr
-from riskmodels.forecast.filters.spline import ConstantMaturitySpline
-from riskmodels.forecast.models import Model, model_names, register_model
-from riskmodels.forecast.tails.empirical import Empirical, Kernel
-from riskmodels.forecast.tails.extreme import Hill, Huisman, Pareto
-from riskmodels.forecast.tails.parametric import Fitted, Normal, StudentT
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "Arch",
-    "ConstantMaturitySpline",
-    "DaysBefore",
-    "Empirical",
-    "Ewma",
-    "Fitted",
-    "FittedModel",
-    "Garch",
-    "Hill",
-    "Huisman",
-    "Kernel",
-    "Model",
-    "MovingAverage",
-    "Normal",
-    "OrthogonalEwma",
-    "OrthogonalGjr",
-    "Pareto",
-    "Product",
-    "StudentT",
-    "Unfiltered",
-    "VarianceFilter",
-    "backtest_var",
-    "compare_models",
-    "constant_maturity_series",
-    "diagnose",
-    "fit_curve",
-    "fit_model",
-    "model_names",
-    "price_moves",
-    "register_model",
-    "rollover_series",
-    "sample_weekly",
-]
+if TYPE_CHECKING:
+    from riskmodels.api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> Any:
+        is_module = name.startswith("_") or find_spec(f"riskmodels.{name}")
+        if name == "__all__" or (not is_module and name in __dir__()):
+            return getattr(import_module("riskmodels.api"), name)
+        raise AttributeError(f"module 'riskmodels' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return import_module("riskmodels.api").__all__

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +18,7 @@ from tasks.settings.schema import Settings
 from tasks.store.manifest import Audit, Manifest
 from tasks.store.tables import read_table, write_table
 from tasks.store.versions import sha256
+from tasks.studies import next_version
 from tasks.workspace import Workspace
 
 
@@ -107,14 +107,8 @@ def publish_audit(
         warnings=list(map(str, findings)),
     )
     manifest = replace(
-        parent,
-        version=record.version,
-        parent=parent.version,
-        published_at=datetime.now(UTC).isoformat(timespec="seconds"),
-        flow_run=flow_run,
+        next_version(parent, "audit", flow_run),
         tables=tables,
-        request={"kind": "audit"},
-        restated=[],
         audits={**parent.audits, name: record},
     )
     store.publish(manifest)

@@ -18,17 +18,15 @@ from riskmodels.audit.chances import (
 )
 from riskmodels.audit.levels import conditional_levels, unconditional_levels
 from riskmodels.audit.schedule import margins_in_force
-from riskmodels.forecast.forecasts import forecast_curve
 from riskmodels.margin.comparison import Track, Yardstick, compare_tracks, last_year
-from riskmodels.margin.cover import cover_levels
 from riskmodels.margin.coverage import breached_side
 from riskmodels.series.outcomes import held_pnl, realised_pnl
 from riskmodels.sides import SIDES
 from tasks.ingest.schedules import Schedule
-from tasks.margining import plan_policies
+from tasks.margining import replay_policies
 from tasks.modelling import Series, build_series
 from tasks.reviewing import LAST_YEAR, REFERENCE_POLICY, WHOLE, effective_between
-from tasks.settings.schema import CHAMPION, Settings
+from tasks.settings.schema import Settings
 
 AUDITED, AUDITED_BESIDE_OURS, OURS = "audited", "audited, on our dates", "ours"
 SUMMARY_DISTRIBUTION = "t"
@@ -64,14 +62,8 @@ def _replay(
 ) -> tuple[dict[str, FloatArray], dict[str, FloatArray]]:
     """Our margins and the reference VaR, with NaN for nearbys up to `depth` that we leave out."""
     policies = [settings.margining.policy, REFERENCE_POLICY]
-    names = {settings.model_of(policy) for policy in policies}
-    champions = champions[champions["model"].isin(settings.needed_models)]
-    if CHAMPION in names:
-        names = {settings.default_model, *champions["model"]}
-    models = {name: model for name, model in settings.needed_models.items() if name in names}
-    levels, more = cover_levels(settings.margin_level), ((0, 0), (0, depth - series.curve.depth))
-    forecasts = forecast_curve(series.curve, series.history, models, levels)
-    regimes = plan_policies(settings, policies, series, forecasts, champions, {})
+    regimes = replay_policies(settings, policies, series, champions)
+    more = ((0, 0), (0, depth - series.curve.depth))
     ours, var = (
         {side: np.pad(amounts[side], more, constant_values=np.nan) for side in SIDES}
         for amounts in (regimes[policies[0]].replay(), regimes[REFERENCE_POLICY].cover.var)

@@ -87,6 +87,9 @@ def differences(store: Store, old: Manifest, new: Manifest) -> Iterator[Differen
     yield from _records("setting", _flat(old.settings), _flat(new.settings))
     yield from _records("software", *({"code": m.code, **m.packages} for m in (old, new)))
     yield from _records("audit", *({n: a.version for n, a in m.audits.items()} for m in (old, new)))
+    yield from _records(
+        "study", *({n: s.version for n, s in m.studies.items()} for m in (old, new))
+    )
     for code in sorted(old.products.keys() | new.products.keys()):
         states = [version.products.get(code) for version in (old, new)]
         for item in ("as_of", "held"):

@@ -82,6 +82,8 @@ def select(
     """A version's table in parts, for one product or period if asked."""
     wanted = pc.scalar(True)
     if product is not None:
+        if "product" not in SCHEMAS[name].names:
+            raise UsageError(f"The table {name} has no products to choose from.")
         product = product_code(manifest, product, must_exist=name != "checks")
         wanted &= pc.field("product") == product
     if start or end:

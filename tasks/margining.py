@@ -82,6 +82,20 @@ def plan_policies(
     }
 
 
+def replay_policies(
+    settings: Settings, policies: list[str], series: Series, champions: pd.DataFrame
+) -> dict[str, Regime]:
+    """Outside a run: with only the models that these policies follow, fitted here and now."""
+    names = {settings.model_of(policy) for policy in policies}
+    champions = champions[champions["model"].isin(settings.needed_models)]
+    if CHAMPION in names:
+        names = {settings.default_model, *champions["model"]}
+    models = {name: model for name, model in settings.needed_models.items() if name in names}
+    levels = cover_levels(settings.margin_level)
+    forecasts = forecast_curve(series.curve, series.history, models, levels)
+    return plan_policies(settings, policies, series, forecasts, champions, {})
+
+
 def calibrated_plans(settings: Settings, margins: Margins) -> Plans:
     return {
         repr(settings.margining.rules(name)): regime.plans

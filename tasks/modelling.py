@@ -1,6 +1,6 @@
 """One product's series, forecasts and their assessment, under the run's settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -11,12 +11,17 @@ from riskmodels.forecast.fitting import Fit, Level, NearbyForecasts, Resumption,
 from riskmodels.forecast.forecasts import Forecasts
 from riskmodels.forecast.resuming import Footing
 from riskmodels.margin.policies import POLICIES
+from riskmodels.portfolio.history import moves_table
 from riskmodels.series.curve import Curve, build_curve
 from riskmodels.series.history import History, build_history
 from riskmodels.series.moves import Basis
 from riskmodels.series.outcomes import Outcomes, nearby_outcomes
+from riskmodels.series.roll import AT_EXPIRY
 from tasks.errors import DataError
 from tasks.settings.schema import CHAMPION, Settings
+from tasks.store.manifest import Manifest
+from tasks.store.tables import read_table
+from tasks.store.versions import Store
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,15 @@ def curve_of(settings: Settings, code: str, prices: pd.DataFrame) -> Curve:
     )
 
 
+def stored_curve(
+    settings: Settings, store: Store, version: Manifest, code: str, depth: int
+) -> Curve:
+    """Rolled at expiry, as positions are held."""
+    return build_curve(
+        settings.all_products[code], read_table(store, version, "prices", code), depth
+    )
+
+
 def history_of(settings: Settings, curve: Curve, basis: Basis) -> History:
     forecast, stale_days = settings.forecast, settings.checks.stale_days
     return build_history(
@@ -55,6 +69,14 @@ def build_series(settings: Settings, code: str, prices: pd.DataFrame) -> Series:
     return Series(
         curve, changes, history, {days: nearby_outcomes(curve, days) for days in horizons}
     )
+
+
+def scenario_moves(settings: Settings, series: Series) -> pd.DataFrame:
+    """Whatever the models' series do, these stay with the front contract until it expires."""
+    if settings.roll == AT_EXPIRY:
+        return moves_table(series.curve, series.changes)
+    curve = replace(series.curve, roll=AT_EXPIRY)
+    return moves_table(curve, history_of(settings, curve, "pnl"))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""Publish the staged products, and those that have not changed, as one version."""
+"""Make one version of the staged products and those that have not changed."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from expectations.findings import SEVERITIES, Finding, findings_from, findings_table
@@ -10,7 +10,9 @@ from tasks.ingest.inputs import Inputs, accepted
 from tasks.run import Run, code_hash, package_versions
 from tasks.staging import Staged, Update, as_published
 from tasks.store.manifest import Manifest
+from tasks.store.schemas import STUDY_TABLES
 from tasks.store.tables import read_table, write_table
+from tasks.store.versions import Store
 from tasks.validation import Market
 
 
@@ -39,6 +41,11 @@ def _restated(run: Run, products: dict[str, Staged]) -> list[str]:
     return codes
 
 
+def _counts(findings: list[Finding]) -> dict[str, int]:
+    severities = Counter(found.severity for found in findings)
+    return {severity: severities[severity] for severity in SEVERITIES}
+
+
 def _manifest(
     run: Run,
     inputs: Inputs,
@@ -53,13 +60,15 @@ def _manifest(
     for staged in products.values():
         for name, parts in staged.tables.items():
             tables.setdefault(name, []).extend(parts)
+    of_studies = {name for names in STUDY_TABLES.values() for name in names}
     for name, parts in parent.tables.items() if parent else ():
-        tables.setdefault(name, []).extend(part for part in parts if part.audit)
+        tables.setdefault(name, []).extend(
+            part for part in parts if part.audit or name in of_studies
+        )
     others = {code for record in inputs.new for code in record.products if not run.covers(code)}
     taken = accepted(inputs, refused | others)
     for digest in inputs.raw.keys() & {record.sha256 for record in taken}:
         store.put("raw", inputs.raw[digest])
-    severities = Counter(found.severity for found in findings)
     return Manifest(
         version=parent.version + 1 if parent else 1,
         parent=parent.version if parent else None,
@@ -69,11 +78,12 @@ def _manifest(
         settings=run.settings.resolved(),
         code=code_hash(),
         packages=package_versions(),
-        checks={severity: severities[severity] for severity in SEVERITIES},
+        checks=_counts(findings),
         flow_run=flow_run,
         products={code: staged.state for code, staged in products.items()},
         tables=tables,
         audits=parent.audits if parent else {},
+        studies=parent.studies if parent else {},
         request=run.request(),
         restated=_restated(run, products),
     )
@@ -104,10 +114,10 @@ def _is_new(run: Run, code: str, staged: Staged) -> bool:
     return (published.state, old) != (staged.state, new)
 
 
-def publish_version(
+def assemble_version(
     run: Run, inputs: Inputs, market: Market, updates: list[Update], flow_run: str | None
 ) -> Outcome:
-    """Publish if any product has something new. Otherwise the store stays as it is."""
+    """The next version, still to be published, if any product has something new."""
     store, parent = run.workspace.store, run.parent
     findings = market.findings + [found for update in updates for found in update.findings]
     staged = {update.code: update.staged for update in updates if update.staged}
@@ -129,5 +139,14 @@ def publish_version(
         return Outcome(parent, False, news, sorted(refused))
 
     manifest = _manifest(run, inputs, products, findings, refused, flow_run)
-    store.publish(manifest)
     return Outcome(manifest, True, news, sorted(refused))
+
+
+def with_findings(store: Store, outcome: Outcome, findings: list[Finding]) -> Outcome:
+    """More of them, which also go on the record of a version that is about to be published."""
+    version = outcome.version
+    if version and outcome.published:
+        every = [*findings_from(read_table(store, version, "checks")), *findings]
+        checks = {"checks": write_table(store, "checks", findings_table(every), None)}
+        version = replace(version, tables=version.tables | checks, checks=_counts(every))
+    return replace(outcome, version=version, findings=outcome.findings + findings)

@@ -52,7 +52,7 @@ def run_again(home: Path, version: Manifest, compute: ComputeSettings) -> Run:
     if "settings" not in request:
         raise UsageError(
             f"Version {version.version} was not made by a run or backfill that can be repeated."
-            " For an audit, audit its file again."
+            " For an audit, a portfolio or a hedge, run that command again."
         )
     try:
         settings = Settings.model_validate(request["settings"], context={"home": home}).model_copy(

@@ -111,7 +111,7 @@ class Run:
             {
                 name: values
                 for name, values in settings.items()
-                if name not in ("ingest", "products")
+                if name not in ("ingest", "products", "portfolio", "hedge")
             },
             repr(self.settings.all_products[code]),
             [

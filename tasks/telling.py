@@ -14,7 +14,10 @@ from tasks.progress import log
 from tasks.publishing import Outcome
 from tasks.run import Run
 from tasks.store.manifest import Manifest
-from tasks.store.tables import read_table
+from tasks.store.tables import read_table, recent_files
+from tasks.store.versions import Store
+from tasks.studies import Studied
+from tasks.workspace import Workspace
 
 
 @contextmanager
@@ -25,6 +28,15 @@ def _never_failing() -> Iterator[None]:
         log.warning("warning: Prefect did not take the artifacts (%s).", type(error).__name__)
 
 
+def _show_study(store: Store, version: Manifest, name: str) -> None:
+    shown = {"portfolio": ["account_margins"], "hedge": ["hedges", "hedge_plan", "hedge_cash"]}
+    for table in shown[name]:
+        rows = plain_rows(read_table(store, recent_files(version, None, 1), table).round(4))
+        show_rows(table.replace("_", "-"), table.replace("_", " ").capitalize(), rows)
+    warnings = [{"warning": text} for text in version.studies[name].warnings]
+    show_rows(f"{name}-warnings", "Warnings and assumptions", warnings)
+
+
 def tell(run: Run, outcome: Outcome, report: Path | None) -> None:
     news = gather_news(run.workspace.store, run.parent, outcome, holding=not run.backfill)
     version = outcome.version
@@ -32,6 +44,12 @@ def tell(run: Run, outcome: Outcome, report: Path | None) -> None:
         alert_news(run.workspace, version, news)
     with _never_failing():
         show_news(news)
+        if (
+            version
+            and (study := version.studies.get("portfolio"))
+            and study.version == version.version
+        ):
+            _show_study(run.workspace.store, version, "portfolio")
         if version and report:
             show_report(version, outcome.published, report)
 
@@ -42,3 +60,9 @@ def tell_of_audit(run: AuditRun, version: Manifest, report: Path) -> None:
     with _never_failing():
         show_rows("audit", "Audited margins and ours", plain_rows(summary.round(6)))
         show_report(version, version is not run.parent, report)
+
+
+def tell_of_study(workspace: Workspace, studied: Studied, name: str) -> None:
+    with _never_failing():
+        _show_study(workspace.store, studied.version, name)
+        show_report(*studied)

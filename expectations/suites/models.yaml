@@ -13,6 +13,16 @@
       price changes there.
 
 - type: expect_column_values_to_be_between
+  kwargs: {column: days_without_log, max_value: 0}
+  severity: warning
+  meta:
+    check: model-not-positive
+    action: kept
+    message: >-
+      {product} has a price that is not positive on {days_without_log} day(s). It is left out of the
+      fit of {model}, whose forecast for that contract starts from the fitted price.
+
+- type: expect_column_values_to_be_between
   kwargs: {column: breaches_in_window, min_value: 1}
   severity: warning
   meta:

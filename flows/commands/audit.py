@@ -2,11 +2,12 @@ from argparse import Namespace
 
 import pyarrow.compute as pc
 
+from flows.printing import printable, warn_if_simulated
 from flows.server import prefect_server
-from flows.terminal import printable, show_findings, show_table, warn_if_simulated
+from flows.terminal import show_findings, show_table
 from tasks.audit_record import begin_audit
 from tasks.auditing import AUDITED, Scope
-from tasks.ingest.schedules import UnreadableSchedule
+from tasks.ingest.reading import RefusedFile
 from tasks.progress import log
 from tasks.store.tables import read_table
 from tasks.workspace import Workspace
@@ -18,7 +19,7 @@ def main(options: Namespace) -> int:
         begin_audit(
             workspace, options.file, Scope(options.horizon_days, options.start, options.end)
         )
-    except UnreadableSchedule as error:
+    except RefusedFile as error:
         show_findings(error.findings, options.verbose)
         return error.exit_status
     with prefect_server(workspace, options.verbose) as get_ready:

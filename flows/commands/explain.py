@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from flows.terminal import printable, warn_if_simulated
+from flows.printing import printable, warn_if_simulated
 from tasks.explaining import explain_margin
 from tasks.workspace import Workspace
 

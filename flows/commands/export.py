@@ -1,7 +1,7 @@
 import sys
 from argparse import Namespace
 
-from flows.terminal import warn_if_simulated
+from flows.printing import warn_if_simulated
 from tasks.export import as_published, require_table, select, write_csv
 from tasks.progress import log
 from tasks.store.schemas import date_column

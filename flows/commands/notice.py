@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import pyarrow as pa
 
-from flows.terminal import warn_if_simulated
+from flows.printing import warn_if_simulated
 from tasks.errors import UsageError
 from tasks.export import write_csv
 from tasks.notice import notice_table, notice_workbook

@@ -3,8 +3,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from flows.printing import warn_if_simulated
 from flows.server import prefect_server
-from flows.terminal import show_findings, show_margins, warn_if_simulated
+from flows.terminal import show_findings, show_margins
 from tasks.progress import log
 from tasks.publishing import Outcome
 from tasks.run import begin_run

@@ -1,1 +1,60 @@
-"""The public functions: pandas objects in and out, checked at the door."""
+"""The public API, which `riskmodels` hands on."""
+
+from riskmodels.api.fitted import FittedModel, fit_curve, fit_model
+from riskmodels.api.judging import backtest_var, compare_models
+from riskmodels.api.series import (
+    constant_maturity_series,
+    diagnose,
+    price_moves,
+    rollover_series,
+    sample_weekly,
+)
+from riskmodels.contracts.expiry import DaysBefore
+from riskmodels.contracts.products import Product
+from riskmodels.forecast.filters.arch_models import Arch
+from riskmodels.forecast.filters.averages import Ewma, MovingAverage, Unfiltered
+from riskmodels.forecast.filters.base import VarianceFilter
+from riskmodels.forecast.filters.garch import Garch
+from riskmodels.forecast.filters.orthogonal import OrthogonalEwma, OrthogonalGjr
+from riskmodels.forecast.filters.schwartz_smith import SchwartzSmith
+from riskmodels.forecast.filters.spline import ConstantMaturitySpline
+from riskmodels.forecast.models import Model, model_names, register_model
+from riskmodels.forecast.tails.empirical import Empirical, Kernel
+from riskmodels.forecast.tails.extreme import Hill, Huisman, Pareto
+from riskmodels.forecast.tails.parametric import Fitted, Normal, StudentT
+
+__all__ = [
+    "Arch",
+    "ConstantMaturitySpline",
+    "DaysBefore",
+    "Empirical",
+    "Ewma",
+    "Fitted",
+    "FittedModel",
+    "Garch",
+    "Hill",
+    "Huisman",
+    "Kernel",
+    "Model",
+    "MovingAverage",
+    "Normal",
+    "OrthogonalEwma",
+    "OrthogonalGjr",
+    "Pareto",
+    "Product",
+    "SchwartzSmith",
+    "StudentT",
+    "Unfiltered",
+    "VarianceFilter",
+    "backtest_var",
+    "compare_models",
+    "constant_maturity_series",
+    "diagnose",
+    "fit_curve",
+    "fit_model",
+    "model_names",
+    "price_moves",
+    "register_model",
+    "rollover_series",
+    "sample_weekly",
+]

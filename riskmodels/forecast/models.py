@@ -10,6 +10,7 @@ from riskmodels.forecast.filters.base import Mean, Request, Volatility
 from riskmodels.forecast.filters.capped import CappedEwma
 from riskmodels.forecast.filters.garch import Garch
 from riskmodels.forecast.filters.orthogonal import OrthogonalEwma, OrthogonalGjr
+from riskmodels.forecast.filters.schwartz_smith import SchwartzSmith
 from riskmodels.forecast.filters.spline import ConstantMaturitySpline
 from riskmodels.forecast.tails.base import Tail
 from riskmodels.forecast.tails.empirical import Empirical, Kernel
@@ -31,8 +32,13 @@ class Model:
             raise ValueError(f"the mean is one of {', '.join(get_args(Mean))}")
         if self.request(0).student and not self.volatility.fits_degrees:
             raise ValueError("only Garch estimates degrees of freedom; give StudentT its own")
-        if self.tail == Fitted() and not isinstance(self.volatility, Arch):
-            raise ValueError("only Arch has a distribution of its own; choose another tail")
+        if self.tail == Fitted() and not self.volatility.has_distribution:
+            raise ValueError("this filter has no distribution of its own; choose another tail")
+        if isinstance(self.volatility, SchwartzSmith) and (self.tail, self.mean) != (
+            Fitted(),
+            "zero",
+        ):
+            raise ValueError("SchwartzSmith has its own mean and distribution: use Fitted()")
         if isinstance(self.volatility, Unfiltered) and isinstance(self.tail, Normal | StudentT):
             raise ValueError("Unfiltered measures no scale, so it needs a tail fitted to a sample")
 
@@ -108,6 +114,7 @@ MODELS: dict[str, Model] = {
     "ar-garch-hs": Model(Garch(500), Empirical(500), "ar1"),
     "ar-garch-evt": Model(Garch(500), Huisman(), "ar1"),
     "cm-spline": Model(ConstantMaturitySpline(), StudentT(6)),
+    "schwartz-smith": Model(SchwartzSmith(), Fitted()),
     "robust-t": Model(CappedEwma(), StretchedT()),
 }
 """What `all` stands for."""
@@ -125,7 +132,10 @@ _ON_REQUEST = {
     f"{family}{suffix}": Model(replace(spec, dist=dist), Fitted())
     for family, spec in _FAMILIES.items()
     for suffix, dist in _DISTRIBUTIONS.items()
-} | {"garch-t": Model(Garch(), StudentT())}
+} | {
+    "garch-t": Model(Garch(), StudentT()),
+    "schwartz-smith-t": Model(SchwartzSmith(filtered=True), Fitted()),
+}
 
 
 def known_models() -> dict[str, Model]:

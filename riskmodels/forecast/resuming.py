@@ -29,7 +29,7 @@ def resume(old: Footing, new: Footing, trails: Trails) -> Resumption:
         return AFRESH
     rows = min(
         rows_in_common(one, other)
-        for one, other in zip(vars(before.moves).values(), vars(now.moves).values(), strict=True)
+        for one, other in zip(before.moves.arrays, now.moves.arrays, strict=True)
     )
     close = min(
         len(new.dates) - 1,

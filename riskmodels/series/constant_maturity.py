@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from riskmodels.arrays import FloatArray
+from riskmodels.arrays import FloatArray, IntArray
 
 
-def at_maturity(values: FloatArray, days_left: FloatArray, days: float) -> FloatArray:
-    """For each row, interpolate between the two contracts whose `days_left` straddle `days`.
+def straddle(days_left: FloatArray, days: float) -> tuple[IntArray, IntArray, FloatArray]:
+    """For each row, the two contracts whose `days_left` lie around `days`, and the later's weight.
 
     A contract with NaN for its days is not used. Beyond either end of the curve, the last is held.
     """
@@ -15,8 +15,13 @@ def at_maturity(values: FloatArray, days_left: FloatArray, days: float) -> Float
     near, far = below.argmax(axis=1), above.argmin(axis=1)
     near = np.where(np.isfinite(below.max(axis=1)), near, far)
     far = np.where(np.isfinite(above.min(axis=1)), far, near)
-    rows = np.arange(len(values))
+    rows = np.arange(len(days_left))
     start, span = days_left[rows, near], days_left[rows, far] - days_left[rows, near]
-    share = (days - start) / np.where(span > 0, span, np.inf)
+    return near, far, (days - start) / np.where(span > 0, span, np.inf)
+
+
+def at_maturity(values: FloatArray, days_left: FloatArray, days: float) -> FloatArray:
+    """For each row, interpolate between those two contracts."""
+    (near, far, share), rows = straddle(days_left, days), np.arange(len(values))
     mixed: FloatArray = values[rows, near] + share * (values[rows, far] - values[rows, near])
     return mixed

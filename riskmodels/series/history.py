@@ -3,13 +3,14 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import BoolArray, FloatArray, IntArray
 from riskmodels.series.curve import Curve
-from riskmodels.series.moves import Basis, Moves
+from riskmodels.series.moves import Basis, Levels, Moves
 
 LONGEST_MOVE_DAYS = 5
 
@@ -19,7 +20,8 @@ class History:
     """`moves` has one row for each day that counts. The other arrays have the curve's rows."""
 
     moves: Moves
-    basis: Basis
+    own: BoolArray
+    """Where those are the contract's own, and not a neighbour's."""
     row: IntArray
     """The last row of `moves` that is known at each close, or -1."""
     price: FloatArray
@@ -30,6 +32,10 @@ class History:
     """Where the nearby has less than half of that history as its own."""
     stale: BoolArray
     """Where the effective day's contract has a stale price."""
+
+    @property
+    def basis(self) -> Basis:
+        return self.moves.basis
 
     def only(self, wanted: BoolArray) -> "History":
         """To be forecast at these closes, or closes and nearbys, alone."""
@@ -72,13 +78,17 @@ def build_history(
     forecastable = curve.in_scope & ((days >= min_days) & ~curve.padding)[:, None]
     if basis != "pnl":
         forecastable &= (price > 0) & (np.isfinite(moves) | np.isnan(curve.pnl))
+    seeds = (crc32(curve.product.code.encode()) << 20) + curve.dates.astype(np.int64) % (1 << 20)
+    levels = (curve.settle, curve.days_left(curve.today, curve.dates), price, seeds[:, None])
     return History(
         moves=Moves(
             from_neighbours(own[counts]),
             curve.days_left(curve.held, np.roll(curve.dates, 1))[counts],
             curve.days_left(curve.tomorrow, curve.dates)[counts],
+            Levels._make(part[counts] for part in levels),
+            basis,
         ),
-        basis=basis,
+        own=np.isfinite(own[counts]),
         row=days - 1,
         price=price,
         forecastable=forecastable,

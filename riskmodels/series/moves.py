@@ -1,11 +1,12 @@
 """Price changes and returns."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from riskmodels.arrays import FloatArray
+from riskmodels.arrays import FloatArray, IntArray
 
 Basis = Literal["pnl", "simple", "log"]
 
@@ -28,6 +29,17 @@ def as_pnl(moves: FloatArray, price: FloatArray, basis: Basis) -> FloatArray:
     return moves if basis == "pnl" else price * (np.expm1(moves) if basis == "log" else moves)
 
 
+class Levels(NamedTuple):
+    """The curve itself at the close of each move, for a model of prices and not of their moves."""
+
+    settle: FloatArray
+    days_left: FloatArray
+    next_price: FloatArray
+    """The last settlement of the next move's contracts."""
+    seeds: IntArray
+    """One column, made from the product and the date."""
+
+
 @dataclass(frozen=True)
 class Moves:
     """What a model is fitted to: changes or returns by day and nearby, with none missing."""
@@ -37,11 +49,23 @@ class Moves:
     """Calendar days to each contract's expiry, at the start of its move."""
     next_days_left: FloatArray | None = None
     """The same for the contracts of the next move."""
+    levels: Levels | None = None
+    basis: Basis = "pnl"
+
+    @property
+    def arrays(self) -> list[NDArray[Any]]:
+        parts = (self.values, self.days_left, self.next_days_left, *(self.levels or ()))
+        return [part for part in parts if part is not None]
 
     def _part(self, days: slice, nearbys: slice) -> "Moves":
-        parts = (self.days_left, self.next_days_left)
-        maturities = (None if part is None else part[days, nearbys] for part in parts)
-        return Moves(self.values[days, nearbys], *maturities)
+        first, second = (
+            None if part is None else part[days, nearbys]
+            for part in (self.days_left, self.next_days_left)
+        )
+        levels = self.levels and Levels._make(
+            [*(part[days, nearbys] for part in self.levels[:3]), self.levels.seeds[days]]
+        )
+        return Moves(self.values[days, nearbys], first, second, levels, self.basis)
 
     def select(self, days: int, nearbys: slice) -> "Moves":
         return self._part(slice(days), nearbys)

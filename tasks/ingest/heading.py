@@ -41,7 +41,14 @@ def _score(rows: Sequence[Row], place: int, known: Collection[str]) -> tuple[flo
     return named + 0.5 * heads if named < 2 else named, len(cells) if named or heads else 0
 
 
-def find_heading(head: Sequence[Row], known: Collection[str]) -> Heading | None:
+class Wanted(NamedTuple):
+    columns: Collection[str]
+    """Their names tell a header from a title."""
+    every_row: bool = False
+    """Whether all under the header is data. Otherwise rows of units and footers are left out."""
+
+
+def find_heading(head: Sequence[Row], wanted: Wanted) -> Heading | None:
     """From a file's first rows. None if they are empty."""
     trimmed = ((line, [cell.strip().strip("\ufeff\u200b") for cell in row]) for line, row in head)
     rows = [(line, cells) for line, cells in trimmed if any(cells)]
@@ -50,10 +57,10 @@ def find_heading(head: Sequence[Row], known: Collection[str]) -> Heading | None:
     # A header is not looked for under the data, where a word may be taken for a column's name.
     dated = [len(cells) > 1 and is_date(cells[0]) for _, cells in rows]
     reach = next((n for n in range(1, len(rows)) if dated[n : n + 3] == [True] * 3), len(rows))
-    scores = [_score(rows, place, known) for place in range(reach)]
+    scores = [_score(rows, place, wanted.columns) for place in range(reach)]
     header = last = scores.index(max(scores))
     for line, cells in rows[header + 1 : header + 1 + _ROWS_UNDER_HEADER]:
-        if any(map(is_figure, cells)) or line == rows[-1][0]:
+        if wanted.every_row or any(map(is_figure, cells)) or line == rows[-1][0]:
             break
         last += 1
     above = [cells for _, cells in rows[: last + 1]]

@@ -60,6 +60,14 @@ def find_decimal_mark(cells: pd.Series, delimiter: str | None, setting: str | No
     return setting
 
 
+def amounts_mark(cells: pd.Series, delimiter: str | None) -> str:
+    """Money and lots have no third decimal, so 6,750 and 6.750 are thousands where it is open."""
+    try:
+        return find_decimal_mark(cells, delimiter, None)
+    except UnreadableFile:
+        return "." if cells.str.contains(",").any() else ","
+
+
 def _spelled_out(texts: pd.Series, decimal_mark: str) -> pd.Series:
     numbers = texts.where(texts.str.fullmatch(_pattern(decimal_mark)))
     group = "," if decimal_mark == "." else "."

@@ -11,8 +11,8 @@ from expectations.columns import stacked
 from expectations.findings import Finding
 from expectations.runner import run_suite
 from riskmodels.contracts.products import Product
-from tasks.errors import UnreadableFile
-from tasks.ingest.heading import column_name
+from tasks.errors import DataError, UnreadableFile
+from tasks.ingest.heading import Wanted, column_name
 from tasks.ingest.layouts import PLAIN_LAYOUTS, read_quotes
 from tasks.ingest.layouts.base import KNOWN_COLUMNS, Context, Quotes
 from tasks.ingest.names import Catalogue
@@ -29,6 +29,12 @@ class Reading:
     findings: list[Finding]
     whole_exchange: bool = False
     passed_over: Counter[str] = field(default_factory=Counter)
+
+
+class RefusedFile(DataError):
+    def __init__(self, findings: list[Finding]) -> None:
+        self.findings = sorted(findings, key=lambda found: found.line or 0)
+        super().__init__("\n".join(map(str, self.findings[:20])))
 
 
 def check_columns(
@@ -82,7 +88,7 @@ def read_prices(
     catalogue, read, others = Catalogue(products, how.aliases), list[Quotes](), []
     mapped = {column_name(column) for entry in how.files for column in entry.columns.values()}
     tables = []
-    for part in read_parts(raw, KNOWN_COLUMNS | mapped):
+    for part in read_parts(raw, Wanted(KNOWN_COLUMNS | mapped)):
         label, entry = part.label(name), how.of_sheet(part.tab or PurePosixPath(part.member).name)
         try:
             if entry is None:

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from expectations.findings import Finding
 from expectations.runner import run_suite
 from riskmodels.contracts.products import Product
 from riskmodels.sides import SIDES
-from tasks.errors import DataError, UnreadableFile
+from tasks.errors import UnreadableFile
 from tasks.ingest.dates import is_day_first, parse_dates
 from tasks.ingest.names import Catalogue
-from tasks.ingest.numbers import find_decimal_mark, parse_numbers
-from tasks.ingest.reading import check_columns, unreadable
+from tasks.ingest.numbers import amounts_mark, parse_numbers
+from tasks.ingest.reading import RefusedFile, check_columns, unreadable
 from tasks.ingest.sheet import Sheet, read_sheet
 from tasks.settings.ingest import IngestSettings
 from tasks.settings.schema import MOST_NEARBYS
@@ -32,26 +31,12 @@ class Schedule:
     """`effective`, `product`, `nearby`, each side's margin per lot, and the `line`."""
 
 
-class UnreadableSchedule(DataError):
-    def __init__(self, findings: list[Finding]) -> None:
-        super().__init__("\n".join(map(str, findings)))
-        self.findings = findings
-
-
-def _decimal_mark(cells: pd.Series, delimiter: str | None) -> str:
-    try:
-        return find_decimal_mark(cells, delimiter, None)
-    except UnreadableFile:
-        # Money has no third decimal, so 6,750 and 6.750 are thousands.
-        return "." if cells.str.contains(",").any() else ","
-
-
 def _parse(
     sheet: Sheet, columns: tuple[str, ...], products: Mapping[str, Product], how: IngestSettings
 ) -> pd.DataFrame:
     cells = pd.DataFrame({name: sheet.cells[sheet.place(name)] for name in columns}).astype("str")
     long, short = columns[len(_KEYS)], columns[-1]
-    mark = _decimal_mark(pd.concat([cells[long], cells[short]]), sheet.delimiter)
+    mark = amounts_mark(pd.concat([cells[long], cells[short]]), sheet.delimiter)
     amounts = [parse_numbers(cells[name], mark) for name in (long, short)]
     usable = [np.isfinite(amount) & (amount > 0) for amount in amounts]
     nearby = parse_numbers(cells["nearby"].str.replace(",", "."), ".")
@@ -91,5 +76,5 @@ def read_schedule(
     except UnreadableFile as error:
         findings = [unreadable(name, error)]
     if findings:
-        raise UnreadableSchedule(sorted(findings, key=lambda found: found.line or 0))
+        raise RefusedFile(findings)
     return Schedule(name, raw, rows[[*_KEYS, *_BY_SIDE, "line"]].astype({"nearby": int}))

@@ -14,7 +14,15 @@ from tasks.errors import UnreadableFile
 from tasks.ingest import limits
 from tasks.ingest.archives import Unpacker
 from tasks.ingest.grid import Grid, Records, csv_grid, csv_records, grid_of, parquet_grid
-from tasks.ingest.heading import LINES_ABOVE_ROWS, Heading, Row, column_name, find_heading, is_note
+from tasks.ingest.heading import (
+    LINES_ABOVE_ROWS,
+    Heading,
+    Row,
+    Wanted,
+    column_name,
+    find_heading,
+    is_note,
+)
 from tasks.ingest.text import as_utf8
 from tasks.ingest.workbooks import is_workbook, workbook_sheets
 
@@ -70,7 +78,7 @@ def _width(heading: Heading) -> int:
     return width
 
 
-def _sheet(grid: Grid, heading: Heading, delimiter: str | None = None) -> Sheet:
+def _sheet(grid: Grid, heading: Heading, wanted: Wanted, delimiter: str | None = None) -> Sheet:
     """Less empty rows, footers, and the header's repeats in files that were joined end to end."""
     cells, lengths = grid
     empty, repeat = lengths <= cells.shape[1], np.ones(len(cells), dtype=bool)
@@ -80,7 +88,8 @@ def _sheet(grid: Grid, heading: Heading, delimiter: str | None = None) -> Sheet:
         # The first cell of a joined file may carry its byte-order mark.
         repeat &= column.isin([header[n], f"\ufeff{header[n]}"]).to_numpy()
     rows = np.flatnonzero(~(empty | repeat))
-    while len(rows) and cells.shape[1] > 1 and is_note(cells.iloc[rows[-1]].tolist()):
+    has_notes = cells.shape[1] > 1 and not wanted.every_row
+    while len(rows) and has_notes and is_note(cells.iloc[rows[-1]].tolist()):
         rows = rows[:-1]
     if len(rows) < len(cells):
         cells, lengths = cells.iloc[rows], lengths[rows]
@@ -95,10 +104,10 @@ def _head(content: bytes, delimiter: str) -> list[Row]:
     return rows
 
 
-def _read_csv(raw: bytes, known: Collection[str]) -> Sheet:
+def _read_csv(raw: bytes, wanted: Wanted) -> Sheet:
     as_utf8(raw[:1024])
     content = as_utf8(raw).rstrip(b"\x1a")
-    found = {one: h for one in _DELIMITERS if (h := find_heading(_head(content, one), known))}
+    found = {one: h for one in _DELIMITERS if (h := find_heading(_head(content, one), wanted))}
     if not found:
         next(csv_records(content[:_HEAD_BYTES], ","), None)
         raise UnreadableFile("The file is empty.")
@@ -106,42 +115,44 @@ def _read_csv(raw: bytes, known: Collection[str]) -> Sheet:
     heading = found[delimiter]
     after = (line for line, _ in _head(content, delimiter) if line > heading.last_line)
     first_line = next(after, heading.last_line + 1)
-    return _sheet(csv_grid(content, delimiter, first_line, _width(heading)), heading, delimiter)
+    return _sheet(
+        csv_grid(content, delimiter, first_line, _width(heading)), heading, wanted, delimiter
+    )
 
 
-def _read_records(records: Records, known: Collection[str]) -> Sheet:
+def _read_records(records: Records, wanted: Wanted) -> Sheet:
     head = list(islice(records, LINES_ABOVE_ROWS))
-    if not (heading := find_heading(head, known)):
+    if not (heading := find_heading(head, wanted)):
         raise UnreadableFile(f"The first {LINES_ABOVE_ROWS} rows are empty.")
     body = (row for row in chain(head, records) if row[0] > heading.last_line)
     grid = grid_of(body, _width(heading))
     # A cell can't have slipped sideways here, so what stands beside the table is a remark.
-    return _sheet(grid._replace(lengths=np.full(len(grid.cells), _width(heading))), heading)
+    return _sheet(grid._replace(lengths=np.full(len(grid.cells), _width(heading))), heading, wanted)
 
 
-def _read_parquet(raw: bytes, known: Collection[str]) -> Sheet:
+def _read_parquet(raw: bytes, wanted: Wanted) -> Sheet:
     levels, grid = parquet_grid(raw)
-    counts = [len({column_name(cell) for cell in level} & set(known)) for level in levels]
+    counts = [len({column_name(cell) for cell in level} & set(wanted.columns)) for level in levels]
     return Sheet(*grid, Heading(levels, counts.index(max(counts)), 1, 1, (0, 0)))
 
 
-def _parts(member: str, raw: bytes, known: Collection[str]) -> Iterator[Part]:
+def _parts(member: str, raw: bytes, wanted: Wanted) -> Iterator[Part]:
     try:
         if not is_workbook(raw):
             read = _read_parquet if raw.startswith(b"PAR1") else _read_csv
-            yield Part(member, "", read(raw, known))
+            yield Part(member, "", read(raw, wanted))
             return
         for tab, records in workbook_sheets(raw):
-            yield Part(member, tab, _read_records(records, known))
+            yield Part(member, tab, _read_records(records, wanted))
     except UnreadableFile as error:
         yield Part(member, "", error)
 
 
-def read_parts(raw: bytes, known: Collection[str]) -> Iterator[Part]:
-    """The kind of file is told by its content. `known` column names tell headers from titles."""
+def read_parts(raw: bytes, wanted: Wanted) -> Iterator[Part]:
+    """The kind of file is told by its content."""
     try:
         for member, content in Unpacker().members(raw):
-            for part in _parts(member, content, known):
+            for part in _parts(member, content, wanted):
                 # An archive may hold a manual or a picture too.
                 if isinstance(part.sheet, Sheet) or not member or member.lower().endswith(_TABLES):
                     yield part
@@ -149,10 +160,10 @@ def read_parts(raw: bytes, known: Collection[str]) -> Iterator[Part]:
         yield Part("", "", error)
 
 
-def read_sheet(raw: bytes, known: Collection[str]) -> Sheet:
+def read_sheet(raw: bytes, known: Collection[str], *, every_row: bool = False) -> Sheet:
     """The one table of a file: that with the most of the `known` columns."""
     sheets = []
-    for part in read_parts(raw, known):
+    for part in read_parts(raw, Wanted(known, every_row)):
         if isinstance(part.sheet, UnreadableFile):
             raise part.sheet
         sheets.append(

@@ -3,7 +3,7 @@
 import tomllib
 from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -12,7 +12,9 @@ from tasks.errors import DataError, UsageError
 from tasks.ingest.text import decode
 from tasks.settings.checks import own_expectations
 from tasks.settings.schema import Settings
-from tasks.settings.section import suggestion
+from tasks.settings.section import Section, suggestion
+
+S = TypeVar("S", bound=Section)
 
 
 def _keys(kind: Any) -> dict[str, Any]:
@@ -63,3 +65,11 @@ def load_settings(path: Path) -> Settings:
         raise UsageError(
             "\n".join(f"{path}: {_describe(one)}" for one in error.errors())
         ) from error
+
+
+def amended(section: S, changes: dict[str, Any]) -> S:
+    """With what a command or a form says in place of the file."""
+    try:
+        return section.model_validate(section.model_dump() | changes)
+    except ValidationError as error:
+        raise UsageError("\n".join(map(_describe, error.errors()))) from error

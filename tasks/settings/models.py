@@ -15,6 +15,7 @@ from riskmodels.forecast.filters.arch_models import Arch
 from riskmodels.forecast.filters.base import Mean
 from riskmodels.forecast.models import Model, known_models
 from riskmodels.forecast.tails.parametric import Fitted
+from riskmodels.two_factor.estimation import Estimator
 from tasks.settings.section import Section, known
 from tasks.store.versions import sha256
 
@@ -59,6 +60,7 @@ class ModelSettings(Section):
     long_run_weight: float | None = None
     components: int | None = Field(default=None, ge=1)
     degrees: float | None = None
+    estimator: Estimator | None = None
     quantile: Literal["order", "hazen"] | None = None
     share: float | Literal["level"] | None = None
 

@@ -1,5 +1,6 @@
 """Every setting, with its type, default and limits."""
 
+from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -14,6 +15,7 @@ from riskmodels.forecast.models import MODELS, Model, known_models
 from riskmodels.margin.cover import cover_levels
 from riskmodels.series.moves import Basis
 from riskmodels.series.roll import Roll
+from tasks.errors import UsageError
 from tasks.settings.checks import CheckSettings
 from tasks.settings.ingest import EiaSettings, IngestSettings
 from tasks.settings.margin import ComparisonSettings, MarginChoices, MarginSettings, MonitorSettings
@@ -27,6 +29,7 @@ from tasks.settings.operations import (
 )
 from tasks.settings.products import ProductSettings
 from tasks.settings.section import Confidence, Horizon, Section, known
+from tasks.settings.studies import HedgeSettings, PortfolioSettings
 
 MOST_NEARBYS = 60
 CHAMPION = "champion"
@@ -61,6 +64,8 @@ class Settings(Section):
     margin: MarginSettings = MarginSettings()  # type: ignore[valid-type]
     comparison: ComparisonSettings = ComparisonSettings()
     monitor: MonitorSettings = MonitorSettings()
+    portfolio: PortfolioSettings = PortfolioSettings()
+    hedge: HedgeSettings = HedgeSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     serve: ServeSettings = ServeSettings()
     alerts: AlertSettings = AlertSettings()
@@ -127,6 +132,10 @@ class Settings(Section):
         own = [settings.product(code) for code, settings in self.products.items()]
         return {**PRODUCTS, **{product.code: product for product in own}}
 
+    def require_products(self, codes: Iterable[str]) -> None:
+        if gone := sorted(set(codes) - self.all_products.keys()):
+            raise UsageError(f"The settings no longer define {', '.join(gone)}. Put that back.")
+
     @property
     def roll(self) -> Roll:
         return Roll(self.series.roll, self.series.roll_days_before)
@@ -155,8 +164,10 @@ class Settings(Section):
 
     @property
     def fitted_models(self) -> dict[str, Model]:
-        models = known_models() | {name: own.model(name) for name, own in self.models.items()}
-        return {name: models[name] for name in [*self._listed_models, self.default_model]}
+        return {name: self.model(name) for name in [*self._listed_models, self.default_model]}
+
+    def model(self, name: str) -> Model:
+        return self.models.get(name, ModelSettings()).model(name)
 
     def model_of(self, policy: str) -> str:
         """The model whose VaR a policy follows, or `champion`."""
@@ -167,8 +178,7 @@ class Settings(Section):
         """The fitted ones, and after them any that is fitted for a policy alone."""
         if self.margining.model:
             return self.fitted_models
-        own = self.models.get(STABLE_MODEL, ModelSettings())
-        return self.fitted_models | {STABLE_MODEL: own.model(STABLE_MODEL)}
+        return self.fitted_models | {STABLE_MODEL: self.model(STABLE_MODEL)}
 
     @property
     def margin_level(self) -> Level:

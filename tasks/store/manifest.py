@@ -70,6 +70,19 @@ class Audit:
 
 
 @dataclass(frozen=True)
+class Study:
+    """The latest margins of accounts, or hedging study."""
+
+    version: int
+    as_of: str
+    inputs: dict[str, str]
+    """The hash of each file, by its name. Their bytes are in the store."""
+    settings: dict[str, Any]
+    fingerprint: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
 class ProductState:
     as_of: str
     held: bool
@@ -102,6 +115,8 @@ class Manifest:
     tables: dict[str, list[Part]]
     audits: dict[str, Audit]
     """By the file's name."""
+    studies: dict[str, Study]
+    """`portfolio` and `hedge`, if they have been run."""
     request: dict[str, Any]
     """Its `kind`; and for a run or backfill, all that repeating it takes."""
     restated: list[str]
@@ -140,6 +155,7 @@ class Manifest:
                 name: [Part(**part) for part in parts] for name, parts in data["tables"].items()
             }
             data["audits"] = {name: Audit(**a) for name, a in data.get("audits", {}).items()}
+            data["studies"] = {name: Study(**s) for name, s in data.get("studies", {}).items()}
             return cls(**{"request": {"kind": "run"}, "restated": [], **data})
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise DataError(f"{place} is damaged ({error}). Restore it from a back-up.") from error

@@ -6,11 +6,12 @@ _DATE, _REAL = pa.date32(), pa.float64()
 _TYPES = {
     _DATE: "date as_of effective expiry start end rule_effective",
     pa.int64(): "nearby horizon_days pnl_days observations breaches line component rank"
-    " holiday_days lookback_days breaches_long breaches_short",
-    pa.bool_(): "fallback converged passes efficient",
+    " holiday_days lookback_days breaches_long breaches_short months weeks fallbacks",
+    pa.bool_(): "fallback converged passes efficient own default chosen beats_naive in_use",
     pa.string(): "product contract model policy currency reason test side zone breach"
     " severity check action file message other basis measure"
-    " rule_reason override period varied distribution audit kind",
+    " rule_reason override period varied distribution audit kind"
+    " account method second_product second_side sample fallback_reason",
 }
 _SCORES = "mean_var breach_rate quantile_loss fissler_ziegel lopez dowd"
 _CRITERIA = "mean_step mean_days_between mean_distance"
@@ -63,11 +64,43 @@ _COLUMNS = {
     "league": "product as_of rank model confidence observations passes nearbys_passed"
     f" windows_passed {_SCORES} mcs_p_value reason",
     "series": "date product nearby contract expiry settle pnl pnl_per_lot pnl_days",
+    "moves": "date product nearby move volatility own",
     "diagnostics": "product nearby basis measure statistic p_value",
     "prices": "date product contract settle expiry volume open_interest file line",
     "ledger": "date product contract nearby settle expiry volume open_interest corrects file line",
     "checks": "severity check action product date file line message",
 }
+_COSTS = "commission bid_ask rolling funding interest"
+STUDY_TABLES = {
+    "portfolio": {
+        "account_margins": "as_of account method default currency gross margin var stress floor"
+        " alignment offset_cap no_offset concentration previous_margin change change_positions"
+        " change_market",
+        "account_positions": "as_of account product contract nearby lots gross contribution"
+        " concentration",
+        "account_scenarios": "as_of account kind rank date loss",
+        "account_backtests": "account horizon_days start end observations breaches"
+        " expected_breaches p_value zone peak_shortfall mean_margin mean_gross",
+        "account_coverage": "date as_of account gross margin pnl",
+        "curve_risk": "as_of product nearby contract model horizon_days confidence var_long"
+        " var_short es_long es_short blend_long blend_short coverage_long coverage_short",
+        "pairs": "product side second_product second_side chance method first_margin second_margin"
+        " account_margin model aic months kendall spearman",
+    },
+    "hedge": {
+        "hedges": "model sample start end weeks effectiveness effectiveness_after_costs"
+        f" ewma_effectiveness mean_ratio ratio_deviation mean_cost {_COSTS} fallbacks f_statistic"
+        " f_p_value windows_better p_value beats_naive chosen",
+        "hedge_weeks": "date as_of model sample ratio ratio_1 ratio_2 ratio_3 fallback_reason"
+        f" unhedged hedged {_COSTS} effectiveness f_statistic f_p_value",
+        "hedge_plan": "as_of model chosen product contract ratio exact_lots lots fallback_reason",
+        "hedge_cash": "as_of basis in_use model currency margin expected_cost cash cash_for_prices"
+        " mean_margin funding observations breaches",
+        "hedge_margins": "as_of gross margin pnl",
+    },
+}
+"""They belong to no one product, and stay from version to version until the study is run again."""
+_COLUMNS |= STUDY_TABLES["portfolio"] | STUDY_TABLES["hedge"]
 
 _TYPE_OF = {name: kind for kind, names in _TYPES.items() for name in names.split()}
 SCHEMAS = {

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from tasks.errors import DataError
 from tasks.store.manifest import Manifest, Part
@@ -107,6 +108,34 @@ def read_table(
     return frame
 
 
+def _array(column: pa.Array) -> NDArray[Any]:
+    """Arrow's own conversion loads pandas, which takes longer than a what-if may."""
+    if column.type == pa.string():
+        return np.array(column.to_pylist(), dtype=object)
+    valid, data = column.buffers()
+
+    def bits(buffer: pa.Buffer) -> NDArray[np.bool_]:
+        flags = np.unpackbits(np.frombuffer(buffer, np.uint8), bitorder="little")
+        return flags[column.offset :][: len(column)].astype(bool)
+
+    if column.type == pa.bool_():
+        return bits(data)
+    kinds = {pa.date32(): np.int32, pa.int64(): np.int64, pa.float64(): np.float64}
+    values = np.frombuffer(data, kinds[column.type], column.offset + len(column))[column.offset :]
+    values = values.astype("datetime64[D]" if column.type == pa.date32() else values.dtype)
+    if column.null_count:
+        values[~bits(valid)] = None
+    return values
+
+
+def read_arrays(
+    store: Store, manifest: HasTables, name: str, product: str | None, columns: str
+) -> dict[str, NDArray[Any]]:
+    """Some columns of a table that has rows."""
+    table = pa.concat_tables(read_parts(store, manifest, name, product))
+    return {n: np.concatenate([_array(c) for c in table[n].chunks]) for n in columns.split()}
+
+
 def _plain_workings(margins: "pd.DataFrame") -> "pd.DataFrame":
     """A version without workings published its rule's margins as they were."""
     columns = {"rule_reason": margins["reason"], "rule_effective": margins["effective"]}
@@ -126,7 +155,7 @@ def read_margins(store: Store, manifest: HasTables, product: str) -> "pd.DataFra
     return margins.join(workings[workings.columns.difference(margins.columns)])
 
 
-def recent_files(manifest: Manifest, product: str, count: int) -> Manifest:
+def recent_files(manifest: Manifest, product: str | None, count: int) -> Manifest:
     """The version, with only the last so many files of each of a product's tables."""
     own = {n: [p for p in parts if p.product == product] for n, parts in manifest.tables.items()}
     return replace(manifest, tables={name: parts[-count:] for name, parts in own.items()})

@@ -18,6 +18,7 @@ class Damage(NamedTuple):
 
 def files_of(manifest: Manifest) -> set[str]:
     raw = [i.sha256 for i in manifest.inputs] + [a.sha256 for a in manifest.audits.values()]
+    raw += [digest for study in manifest.studies.values() for digest in study.inputs.values()]
     tables = {part.path for parts in manifest.tables.values() for part in parts}
     return tables | {f"raw/{digest}" for digest in raw}
 

@@ -1,7 +1,7 @@
 import pytest
 
 from riskmodels.contracts.products import PRODUCTS
-from tasks.ingest.schedules import UnreadableSchedule, read_schedule
+from tasks.ingest.schedules import RefusedFile, read_schedule
 from tasks.settings.ingest import IngestSettings
 
 HEADER = "effective,product,nearby,margin_per_lot\n"
@@ -49,6 +49,6 @@ def test_ordinary_ways_of_writing_a_margin_are_read_alike(text, encoding):
     ],
 )
 def test_a_fault_is_named_with_its_line(text, words):
-    with pytest.raises(UnreadableSchedule, match=r"theirs\.csv") as refusal:
+    with pytest.raises(RefusedFile, match=r"theirs\.csv") as refusal:
         read(text)
     assert words in str(refusal.value)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -45,6 +45,7 @@ class Arch(Volatility):
     window: int = 1250
     refit_days: int = 1
     """Between fits, the last parameters filter the new days."""
+    has_distribution: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         require_window(self.window, 50)

@@ -92,6 +92,7 @@ class Volatility(ABC):
     whole_curve: ClassVar[bool] = False
     """Whether the nearbys must be fitted together."""
     fits_degrees: ClassVar[bool] = False
+    has_distribution: ClassVar[bool] = False
 
     @abstractmethod
     def filter(self, moves: Moves, request: Request) -> list[Filtered]:

@@ -81,7 +81,7 @@ class StudentT:
 
 @dataclass(frozen=True)
 class Fitted:
-    """The distribution that an `Arch` filter was fitted with."""
+    """The distribution that an `Arch` or `SchwartzSmith` filter was fitted with."""
 
     def shocks(self, filtered: Filtered, horizon_days: int) -> Shocks:
         if filtered.quantiles is None:

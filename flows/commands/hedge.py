@@ -1,0 +1,32 @@
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+
+from flows.printing import printable
+from flows.server import prefect_server
+from flows.terminal import show_study, show_table
+from tasks.hedge.advice import hedge_advice
+from tasks.hedge.request import HedgeRequest, begin_hedge
+from tasks.progress import log
+from tasks.store.tables import read_table
+from tasks.workspace import Workspace
+
+_ON_A_TERMINAL = ["model", "sample", "effectiveness", "mean_ratio", "mean_cost", "p_value"]
+
+
+def main(options: Namespace) -> int:
+    workspace = Workspace.find(options.home)
+    given = (getattr(options, field.name) for field in fields(HedgeRequest))
+    request = HedgeRequest(*(one.absolute() if isinstance(one, Path) else one for one in given))
+    begin_hedge(workspace, request)
+    with prefect_server(workspace, options.verbose) as get_ready:
+        get_ready()
+        from flows.hedge import hedge_study
+
+        studied = hedge_study(workspace.home, request)
+    table = read_table(workspace.store, studied.version, "hedges")
+    show_table(table.astype({"start": str, "end": str}), False, _ON_A_TERMINAL, decimals=3)
+    show_study(studied, "hedge")
+    for line in hedge_advice(workspace.store, studied.version):
+        log.info(printable(line))
+    return 0

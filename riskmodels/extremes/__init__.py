@@ -1,0 +1,1 @@
+"""Joint extremes of two markets (Gong and Sriboonchitta)."""

@@ -1,0 +1,5 @@
+"""Minimum-variance hedges of a spread, and what they cost (Sumawong 2014, chapter 3)."""
+
+from riskmodels.hedging.api import HedgeStudy, compare_hedges
+
+__all__ = ["HedgeStudy", "compare_hedges"]

@@ -1,0 +1,42 @@
+"""What a hedge costs, in money a bundle and week (Sumawong 2014, section 3.3.3)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskmodels.arrays import FloatArray
+
+DEALING = ("commission", "bid_ask", "rolling")
+KINDS = (*DEALING, "funding", "interest")
+
+
+class Terms(NamedTuple):
+    """By week; the first three by leg as well, for a ratio of 1."""
+
+    commission: FloatArray
+    """On a round trip of the leg's lots."""
+    bid_ask: FloatArray
+    turnover: FloatArray
+    margin: FloatArray
+    """A bundle's initial margin; NaN where none is known."""
+    risk_free: FloatArray
+    """What money earns over the week, as a share."""
+    borrowing: FloatArray
+
+    def since(self, week: int) -> "Terms":
+        return Terms._make(part[week:] for part in self)
+
+
+def hedge_costs(ratios: FloatArray, futures_pnl: FloatArray, terms: Terms) -> dict[str, FloatArray]:
+    """`futures_pnl` is what the hedge's own positions gained. Opening them is not counted.
+
+    The thesis has no cost of rolling, which is that of keeping the maturity constant.
+    """
+    changes, size = np.abs(np.diff(ratios, axis=0, prepend=ratios[:1])), np.abs(ratios)
+    return {
+        "commission": (changes * terms.commission).sum(axis=1),
+        "bid_ask": (changes * terms.bid_ask).sum(axis=1),
+        "rolling": (size * terms.turnover * (terms.commission + terms.bid_ask)).sum(axis=1),
+        "funding": size.mean(axis=1) * terms.margin * (terms.borrowing - terms.risk_free),
+        "interest": -futures_pnl * terms.risk_free / 2,
+    }

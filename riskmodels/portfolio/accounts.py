@@ -1,0 +1,75 @@
+"""The default margin of every account of a book, at one close."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from riskmodels.arrays import DateArray, FloatArray, IntArray
+from riskmodels.portfolio.book import Book, groups
+from riskmodels.portfolio.filtered import FEWEST_SCENARIOS, Parts, Rules, Simulation, gross_margins
+from riskmodels.portfolio.market import Market
+from riskmodels.portfolio.scenarios import in_tail, worst_losses
+
+PARTS = (*Parts._fields, "concentration")
+MOST_DRIVERS = 10
+
+
+class Drivers(NamedTuple):
+    """Some accounts' worst scenarios of one kind, by account and rank."""
+
+    kind: str
+    accounts: IntArray
+    ends: DateArray
+    losses: FloatArray
+
+
+class Margined(NamedTuple):
+    gross: FloatArray
+    """By position, as are the parts."""
+    parts: dict[str, FloatArray]
+    scenarios: IntArray
+    """By account: how many filtered ones its products have in common."""
+    drivers: list[Drivers]
+
+    @property
+    def contributions(self) -> FloatArray:
+        total: FloatArray = np.sum(list(self.parts.values()), axis=0)
+        return total
+
+
+def concentration(
+    lots: FloatArray, gross: FloatArray, capacity: FloatArray, horizon_days: int
+) -> FloatArray:
+    """The outright margin grows with the root of the days that it takes to close the position.
+
+    `capacity` is in lots a day, and NaN where it is not known.
+    """
+    stretch = np.abs(lots) / np.maximum(capacity, 1) / horizon_days
+    return gross * (np.sqrt(np.fmax(stretch, 1)) - 1)
+
+
+def margin_book(
+    book: Book,
+    markets: Mapping[str, Market],
+    close: np.datetime64,
+    rules: Rules,
+    capacity: FloatArray,
+) -> Margined:
+    """`capacity` is by position."""
+    gross, *amounts = np.zeros((len(Parts._fields) + 1, len(book.lots)))
+    scenarios, drivers = np.zeros(book.accounts, np.int64), []
+    for group in groups(book, {code: market.depth for code, market in markets.items()}):
+        simulation = Simulation.of(markets, group.products, rules)
+        terms, sets = simulation.terms(close), simulation.scenarios(close)
+        gross[group.positions] = gross_margins(group.lots, terms.long, terms.short)[group.cells]
+        for amount, part in zip(amounts, simulation.margins(close, group.lots), strict=True):
+            amount[group.positions] = part[group.cells]
+        scenarios[group.accounts] = len(sets.filtered.pnl)
+        for kind, (ends, pnl) in {"filtered": sets.filtered, "stress": sets.stress}.items():
+            if len(pnl) >= FEWEST_SCENARIOS:
+                count = min(in_tail(len(pnl), rules.confidence), MOST_DRIVERS)
+                which, losses = worst_losses(group.lots * terms.offsets, pnl, count)
+                drivers.append(Drivers(kind, group.accounts, ends[which], losses))
+    amounts.append(concentration(book.lots, gross, capacity, rules.horizon_days))
+    return Margined(gross, dict(zip(PARTS, amounts, strict=True)), scenarios, drivers)

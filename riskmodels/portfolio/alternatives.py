@@ -1,0 +1,130 @@
+"""The papers' methods, as margins of whole accounts."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskmodels.arrays import FloatArray
+from riskmodels.extremes.pairs import FEWEST_MONTHS, Leg, fit_gev, leg_losses, monthly_maxima
+from riskmodels.forecast.filters.schwartz_smith import SchwartzSmith, base_prices
+from riskmodels.portfolio.book import Book
+from riskmodels.portfolio.scenarios import in_tail, worst_losses
+from riskmodels.series.history import History
+from riskmodels.sides import SIDES
+
+CONFIDENCES = (0.95, 0.975, 0.99, 0.995)
+BLEND = {0.99: 0.75, 0.995: 0.25}
+
+
+class CurveScenarios(NamedTuple):
+    prices: FloatArray
+    pnl: FloatArray
+    """By scenario and nearby, in price units."""
+
+
+def curve_scenarios(
+    model: SchwartzSmith, changes: History, horizon_days: int
+) -> CurveScenarios | None:
+    """At the last close; the same draws as the forecast model's."""
+    moves = changes.moves
+    [day] = model.outlooks(moves, len(moves.values) - 1)
+    if day is None or moves.levels is None:
+        return None
+    prices = base_prices(day, moves.levels.next_price[-1])
+    return CurveScenarios(prices, prices * np.expm1(day.log_moves(horizon_days)))
+
+
+def _tail(lots: FloatArray, pnl: FloatArray, confidence: float) -> FloatArray:
+    return worst_losses(lots, pnl, in_tail(len(pnl), confidence))[1]
+
+
+def es_blend(lots: FloatArray, pnl: FloatArray) -> FloatArray:
+    """By account: equation 5.1 of the two-factor study."""
+    losses = _tail(lots, pnl, min(BLEND))
+    means = (w * losses[:, : in_tail(len(pnl), level)].mean(axis=1) for level, w in BLEND.items())
+    return np.maximum(np.sum(list(means), axis=0), 0)
+
+
+def curve_risk(scenarios: CurveScenarios) -> pd.DataFrame:
+    """Each nearby's VaR and ES at the study's four levels, its blend, and that over its price."""
+    unit, levels = np.eye(len(scenarios.prices)), []
+    sides = dict(zip(SIDES, (unit, -unit), strict=True))
+    blends = {side: es_blend(lots, scenarios.pnl) for side, lots in sides.items()}
+    for confidence in CONFIDENCES:
+        columns = {"nearby": np.arange(1, len(unit) + 1), "confidence": confidence}
+        for side, lots in sides.items():
+            losses = _tail(lots, scenarios.pnl, confidence)
+            columns |= {
+                f"var_{side}": losses[:, -1],
+                f"es_{side}": losses.mean(axis=1),
+                f"blend_{side}": blends[side],
+                f"coverage_{side}": blends[side] / scenarios.prices,
+            }
+        levels.append(pd.DataFrame(columns))
+    return pd.concat(levels, ignore_index=True)
+
+
+def curve_margins(book: Book, pnl: Mapping[str, FloatArray | None]) -> FloatArray:
+    """By account. The model is of one curve, so products are added up with no offset."""
+    margins = np.zeros(book.accounts)
+    for code, scenarios in pnl.items():
+        own = (book.product == code) & (book.lots != 0)
+        accounts, rows = np.unique(book.account[own], return_inverse=True)
+        if scenarios is None:
+            margins[accounts] = np.nan
+        else:
+            lots = np.zeros((len(accounts), scenarios.shape[1]))
+            lots[rows, book.nearby[own] - 1] = book.lots[own]
+            margins[accounts] += es_blend(lots, scenarios)
+    return margins
+
+
+def legs_of(book: Book, values: FloatArray) -> list[list[tuple[Leg, float]]]:
+    """Each account's contract values, summed by product and side, the largest first."""
+    table = pd.DataFrame(
+        {
+            "account": book.account,
+            "product": book.product,
+            "side": np.where(book.lots > 0, *SIDES),
+            "value": np.abs(values),
+        }
+    )
+    sums = table[book.lots != 0].groupby(["account", "product", "side"])["value"].sum()
+    legs: list[list[tuple[Leg, float]]] = [[] for _ in range(book.accounts)]
+    for (account, code, side), value in sums.sort_values(ascending=False, kind="stable").items():
+        legs[account].append(((code, side), value))
+    return legs
+
+
+def lone_margin(returns: Mapping[str, pd.Series], leg: Leg, chance: float) -> float:
+    """The daily quantile of the GEV distribution, in the unit of the returns."""
+    maxima, days = monthly_maxima(leg_losses(returns, [leg]))
+    if len(maxima) < FEWEST_MONTHS or maxima[0].std() == 0:
+        return np.nan
+    return max(fit_gev(tuple(maxima[0])).daily_quantile(1 - chance, days), 0.0)
+
+
+def extreme_margins(
+    legs: list[list[tuple[Leg, float]]], lone: Mapping[Leg, float], pairs: pd.DataFrame
+) -> FloatArray:
+    """By account, for one day. `pairs` has one chance's rows, as shares of the price.
+
+    The method is for two legs. More are paired off in order of size, and an odd one stands alone.
+    """
+    ordered = {
+        ((row.product, row.side), (row.second_product, row.second_side)): row
+        for row in pairs.itertuples()
+    }
+
+    def of_pair(one: tuple[Leg, float], other: tuple[Leg, float]) -> float:
+        row = ordered.get((one[0], other[0]))
+        return one[1] * row.first_margin + other[1] * row.second_margin if row else np.nan
+
+    def of_account(own: list[tuple[Leg, float]]) -> float:
+        paired = zip(own[::2], own[1::2], strict=False)
+        odd = own[-1][1] * lone.get(own[-1][0], np.nan) if len(own) % 2 else 0.0
+        return odd + sum((of_pair(one, other) + of_pair(other, one)) / 2 for one, other in paired)
+
+    return np.array([of_account(own) for own in legs])

@@ -1,0 +1,1 @@
+"""The Schwartz-Smith model of a futures curve."""

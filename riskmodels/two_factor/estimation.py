@@ -1,0 +1,159 @@
+"""log F = x + z exp(-kT) + b1 (1 - exp(-2kT)) + b2 (1 - exp(-kT)) + b3 T, with T in years.
+
+The long-term factor x drifts by b4 a year, and z reverts to 0 at the rate k. Given k, all else is
+least squares, so both estimators search over k alone.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from riskmodels.arrays import BoolArray, FloatArray, window_sums
+
+Estimator = Literal["curve", "paper"]
+DAY = 1 / 252
+RATES = np.geomspace(0.05, 12, 40)
+# For a curve of fewer than three contracts, which every rate fits alike.
+ASSUMED_RATE = 1.0
+
+
+@dataclass(frozen=True)
+class Curves:
+    """By day and contract; NaN where there is no positive price."""
+
+    log_prices: FloatArray
+    years: FloatArray
+    step: float = DAY
+
+    @classmethod
+    def of(cls, prices: FloatArray, years: FloatArray, step: float = DAY) -> "Curves":
+        usable = (prices > 0) & np.isfinite(years)
+        return cls(np.log(np.where(usable, prices, np.nan)), np.where(usable, years, 0.0), step)
+
+    def window(self, days: slice) -> "Curves":
+        return Curves(self.log_prices[days], self.years[days], self.step)
+
+
+class Parameters(NamedTuple):
+    k: float
+    b1: float
+    b2: float
+    b3: float
+    b4: float
+
+    def log_price(self, factors: FloatArray, years: FloatArray) -> FloatArray:
+        fade = np.exp(-self.k * years)
+        shape = self.b1 * (1 - fade**2) + self.b2 * (1 - fade) + self.b3 * years
+        price: FloatArray = factors[0] + factors[1] * fade + shape
+        return price
+
+
+class CurveFit(NamedTuple):
+    parameters: Parameters
+    factors: FloatArray
+    """x and z by day; NaN on a day with no price."""
+    shocks: FloatArray
+    """What equation 4.1 leaves unexplained of each step from one day to the next."""
+    errors: FloatArray
+    """By day and contract, what equation 4.2 does."""
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.nanmean(self.errors**2)))
+
+
+class _Projection(NamedTuple):
+    """Equation 4.4, applied to the log prices and to the terms of b1 and b3."""
+
+    x: FloatArray
+    z: FloatArray
+    rest: FloatArray
+    priced: BoolArray
+
+
+def _project(curves: Curves, k: float) -> _Projection:
+    known = np.isfinite(curves.log_prices)
+    count, fade = np.maximum(known.sum(axis=1), 1), np.exp(-k * curves.years)
+    terms = np.where(known, [fade, curves.log_prices, 1 - fade**2, curves.years], 0)
+    means = np.einsum("tdc->td", terms) / count
+    centred = (terms - means[:, :, None]) * known
+    products = np.einsum("dc,tdc->td", centred[0], centred)
+    z = products[1:] / np.where(products[0] > 1e-12, products[0], np.inf)
+    rest = centred[1:] - z[:, :, None] * centred[0]
+    return _Projection(means[1:] - z * means[0], z, rest, known.any(axis=1))
+
+
+def _daily_squares(projection: _Projection, k: float, step: float, how: Estimator) -> FloatArray:
+    """Each day's cross-products of the estimator's regression, its dependent variable first."""
+    x, z, rest, priced = projection
+    if how == "curve":
+        across: FloatArray = np.einsum("idc,jdc->dij", rest, rest)
+        return across
+    kept, terms = np.exp(-k * step), np.zeros((len(priced), 2, 5))
+    terms[1:, 0, :3], terms[1:, 0, 4] = np.diff(x).T, step
+    terms[1:, 1, :3], terms[1:, 1, 3] = (z[:, 1:] - kept * z[:, :-1]).T, kept - 1
+    terms[1:] *= (priced[1:] & priced[:-1])[:, None, None]
+    along: FloatArray = np.einsum("dei,dej->dij", terms, terms)
+    return along
+
+
+def _solve(squares: FloatArray, how: Estimator) -> tuple[FloatArray, FloatArray]:
+    """The coefficients and the sum of squared errors, for a stack of cross-products."""
+    inner, outer = squares[:, 1:, 1:], squares[:, 1:, 0]
+    ridge = np.eye(outer.shape[1]) * (1e-9 * inner + 1e-14)
+    found = np.linalg.solve(inner + ridge, outer[:, :, None])[:, :, 0]
+    if how == "curve":
+        # b1 is a variance.
+        without = np.column_stack([0 * outer[:, 0], outer[:, 1] / (inner + ridge)[:, 1, 1]])
+        found = np.where(found[:, :1] < 0, without, found)
+    return found, squares[:, 0, 0] - (found * outer).sum(axis=1)
+
+
+def _mean(values: FloatArray) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else 0.0
+
+
+def fit_at(curves: Curves, k: float, how: Estimator) -> CurveFit:
+    projection = _project(curves, k)
+    squares = _daily_squares(projection, k, curves.step, how).sum(axis=0, keepdims=True)
+    found = _solve(squares, how)[0][0]
+    weights = np.array([1, -found[0], -found[1]])
+    x, z = (np.where(projection.priced, weights @ part, np.nan) for part in projection[:2])
+    # Across the curve, b2 can't be told from the factors' levels. It is what centres z on zero.
+    b2, b4 = found[2:] if how == "paper" else (-_mean(z), _mean(np.diff(x)) / curves.step)
+    x, z = x - b2, z + b2
+    shocks = [np.diff(x) - b4 * curves.step, z[1:] - np.exp(-k * curves.step) * z[:-1]]
+    errors = np.tensordot(weights, projection.rest, 1) + 0 * curves.log_prices
+    parameters = Parameters(*map(float, (k, found[0], b2, found[1], b4)))
+    return CurveFit(parameters, np.array([x, z]), np.array(shocks), errors)
+
+
+def _errors_by_day(curves: Curves, k: float, how: Estimator, window: int) -> FloatArray:
+    squares = _daily_squares(_project(curves, k), k, curves.step, how)
+    return _solve(window_sums(squares, window), how)[1]
+
+
+def rolling_rates(curves: Curves, window: int, how: Estimator) -> FloatArray:
+    """For each day, the k that fits the `window` days up to it: a parabola through a grid."""
+    errors = np.array([_errors_by_day(curves, k, how, window) for k in RATES])
+    best, days = np.clip(errors.argmin(axis=0), 1, len(RATES) - 2), np.arange(errors.shape[1])
+    before, at, after = (errors[best + side, days] for side in (-1, 0, 1))
+    bend = before - 2 * at + after
+    shift = np.where(bend > 0, (before - after) / np.where(bend > 0, 2 * bend, 1), 0)
+    shift = np.where(bend > 0, np.clip(shift, -1, 1), np.sign(before - after))
+    telling = (np.isfinite(curves.log_prices).sum(axis=1) >= 3).astype(float)
+    rates = RATES[best] * (RATES[1] / RATES[0]) ** shift
+    return np.where(window_sums(telling, window) >= 10, rates, ASSUMED_RATE)
+
+
+def fit_whole(curves: Curves, how: Estimator = "curve") -> CurveFit:
+    """`paper` minimises the factors' shocks (equation 4.3), and `curve` the errors across it."""
+    days = len(curves.years)
+    rough, span = rolling_rates(curves, days, how)[-1], RATES[1] / RATES[0]
+    best = minimize_scalar(
+        lambda k: _errors_by_day(curves, k, how, days)[-1], bounds=(rough / span, rough * span)
+    )
+    return fit_at(curves, float(best.x), how)

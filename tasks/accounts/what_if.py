@@ -1,0 +1,97 @@
+"""One account's margin before and after proposed trades."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from math import isfinite
+from typing import NamedTuple
+
+import numpy as np
+
+from riskmodels.portfolio.accounts import PARTS
+from tasks.accounts.markets import Markets
+from tasks.errors import DataError, UsageError
+from tasks.store.manifest import Manifest
+from tasks.store.tables import read_arrays, recent_files
+from tasks.store.versions import Store
+
+Lots = Mapping[tuple[str, str], float]
+COLUMNS = ("account", "as_of", "case", "currency", "gross", "margin", *PARTS)
+
+
+class Proposal(NamedTuple):
+    markets: Markets
+    account: str
+    close: np.datetime64
+    currency: str
+    before: Lots
+    after: Lots
+    warnings: list[str]
+
+
+def _held(store: Store, version: Manifest, account: str) -> Lots:
+    if "portfolio" not in version.studies:
+        raise DataError("No positions have been margined yet. Run: marginflow portfolio FILE")
+    latest, columns = recent_files(version, None, 1), "account product contract lots"
+    rows = read_arrays(store, latest, "account_positions", None, columns)
+    if not (own := rows["account"] == account).any():
+        close = get_close_matches(account, set(rows["account"]), n=1)
+        advice = f" Did you mean {close[0]!r}?" if close else ""
+        raise UsageError(f"The latest positions have no account {account!r}.{advice}")
+    keys = zip(rows["product"][own], rows["contract"][own], strict=True)
+    return {key: lots for key, lots in zip(keys, rows["lots"][own].tolist(), strict=True) if lots}
+
+
+def _trade(
+    version: Manifest, product: str, contract: str, lots: str
+) -> tuple[tuple[str, str], float]:
+    code = {code.upper(): code for code in version.products}.get(product.upper(), product)
+    if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])|spot", contract):
+        raise UsageError(f"In a trade, {contract!r} is no contract. Write it as 2020-05.")
+    if not re.fullmatch(r"[-+]?\d+(\.\d+)?", lots) or not isfinite(float(lots)):
+        raise UsageError(f"In a trade, {lots!r} is no number of lots. A sale is negative.")
+    return (code, contract), float(lots)
+
+
+def propose(
+    store: Store, version: Manifest, account: str | None, trades: Sequence[Sequence[str]]
+) -> Proposal:
+    """On the account's latest positions, or on none, and under the settings that margined them."""
+    study = version.studies.get("portfolio")
+    settings = study.settings if study else version.settings.get("portfolio", {"currency": None})
+    markets = Markets(store, version, settings, margin_files=1)
+    before = {} if account is None else _held(store, version, account)
+    traded = [_trade(version, *trade) for trade in trades]
+    after = Counter(before)
+    for key, lots in traded:
+        after[key] += lots  # type: ignore[assignment]
+    codes = sorted({code for code, _ in after})
+    close = markets.last_close(codes)
+    for key in after:
+        if fault := markets.fault(*key, close):
+            raise DataError(f"In the {'positions' if key in before else 'trade'}: {fault}")
+    currencies = sorted({markets.currency(code) for code in codes})
+    if len(currencies) > 1:
+        raise DataError(
+            f"The account would mix {' and '.join(currencies)}. Set portfolio.currency and"
+            " portfolio.rates, and margin the positions again."
+        )
+    warnings = markets.cautions(codes, close)
+    if account is not None and study and study.as_of < str(close):
+        warnings.append(f"The positions are those of {study.as_of}.")
+    return Proposal(markets, account or "", close, "".join(currencies), before, after, warnings)
+
+
+def compare(proposal: Proposal) -> list[list[object]]:
+    """The rows `before`, `after` and `change`."""
+    markets, account, close, currency, before, after, _ = proposal
+    keys, lots = [*before, *after], np.array([*before.values(), *after.values()], dtype=float)
+    book = markets.book(2, np.repeat([0, 1], [len(before), len(after)]), keys, lots, close)
+    margined = markets.margin(book, keys, close)
+    amounts = [margined.gross, margined.contributions, *margined.parts.values()]
+    old, new = np.round([book.total(amount) for amount in amounts], 2).T
+    cases = {"before": old, "after": new, "change": np.round(new - old, 2)}
+    return [
+        [account, str(close), case, currency, *(row + 0).tolist()] for case, row in cases.items()
+    ]

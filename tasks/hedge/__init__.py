@@ -1,0 +1,1 @@
+"""The hedging study, from the prices and margins of a version."""

@@ -1,0 +1,117 @@
+"""A hedging study's results as tables of a version."""
+
+import numpy as np
+import pandas as pd
+
+from riskmodels.hedging.costs import DEALING
+from riskmodels.hedging.margining import cash_at_risk
+from riskmodels.hedging.study import Track, run_hedge, summarise
+from tasks.hedge.request import HedgeRun
+from tasks.hedge.terms import Setting
+from tasks.store.manifest import Manifest, Study
+from tasks.store.schemas import SCHEMAS
+from tasks.store.versions import sha256
+from tasks.studies import with_study
+
+RECENT_WEEKS = 52
+
+
+def try_hedge(run: HedgeRun, setting: Setting, model: str, window: int | None) -> Track:
+    return run_hedge(model, run.weeks.spot, run.weeks.futures, window, setting.terms)
+
+
+def _weeks(run: HedgeRun, track: Track) -> pd.DataFrame:
+    legs = np.flatnonzero(run.how.barrels) + 1
+    return track.weekly.assign(
+        date=run.weeks.ends[track.first :],
+        as_of=run.weeks.starts[track.first :],
+        model=track.model,
+        sample=track.sample,
+        **{f"ratio_{leg}": own for leg, own in zip(legs, track.ratios[:-1].T, strict=True)},
+    )
+
+
+def _plan(run: HedgeRun, setting: Setting, track: Track) -> pd.DataFrame:
+    rows = setting.lots[setting.lots["week"] == len(run.weeks.starts)]
+    ratios = track.ratios[-1][rows["leg"]]
+    exact = rows["lots"] * ratios * run.how.bundles
+    return rows.assign(
+        model=track.model,
+        ratio=ratios,
+        exact_lots=exact,
+        lots=exact.round() + 0.0,
+        fallback_reason=track.next_fallback,
+    )
+
+
+def _cash(run: HedgeRun, setting: Setting, track: Track, plan: pd.DataFrame) -> pd.DataFrame:
+    """For the chosen hedge, under each way of margining it."""
+    how, terms, weekly = run.how, setting.terms.since(track.first), track.weekly
+    days = setting.desk.daily_record(plan.assign(lots=plan["exact_lots"]), run.weeks.last_close)
+    history, size = setting.margins, np.abs(track.ratios).mean(axis=1)
+    if how.margin_per_bundle:
+        history = history.assign(fixed=how.margin_per_bundle)
+        days = days.assign(fixed=how.margin_per_bundle * how.bundles * size[-1], fixed_rise=0.0)
+    dealing = weekly[list(DEALING)].sum(axis=1)[-RECENT_WEEKS:].mean() * how.bundles
+    premium, rows = terms.borrowing - terms.risk_free, []
+    for basis in history.columns.intersection(["account", "gross", "fixed"]):
+        judged, margin = history.dropna(subset=[basis, "pnl"]), days[basis].iloc[-1]
+        funding = history[basis][track.first : -1] * size[:-1] * premium
+        rows.append(
+            {
+                "basis": basis,
+                "in_use": basis == ("fixed" if how.margin_per_bundle else "account"),
+                "model": track.model,
+                "currency": run.legs[0].spot.product.currency,
+                "margin": margin,
+                "expected_cost": dealing + margin * np.median(premium[-3:]),
+                "cash": cash_at_risk(days["pnl"], days[f"{basis}_rise"]),
+                "cash_for_prices": cash_at_risk(days["pnl"], 0.0),
+                "mean_margin": judged[basis].mean(),
+                "funding": funding.mean(),
+                "observations": len(judged),
+                "breaches": (-judged["pnl"] > judged[basis]).sum(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def stage_hedge(
+    run: HedgeRun, version: Manifest, setting: Setting, tracks: list[Track]
+) -> Manifest:
+    """`version` with the study."""
+    weeks, summary = run.weeks, summarise(tracks)
+    if run.how.model:
+        summary["chosen"] = (summary["model"] == run.how.model) & (summary["sample"] == "out")
+    chosen = tracks[int(summary["chosen"].to_numpy().argmax())]
+    plans = pd.concat([_plan(run, setting, track) for track in tracks if track.sample == "out"])
+    plans["chosen"] = plans["model"] == chosen.model
+    cash = _cash(run, setting, chosen, plans[plans["chosen"]])
+    starts = [weeks.starts[track.first] for track in tracks]
+    tables = {
+        "hedges": summary.assign(start=starts, end=weeks.ends[-1]),
+        "hedge_weeks": pd.concat([_weeks(run, t) for t in tracks]).sort_values(
+            "date", kind="stable"
+        ),
+        "hedge_plan": plans.assign(as_of=weeks.last_close),
+        "hedge_cash": cash.assign(as_of=weeks.last_close),
+        "hedge_margins": setting.margins.rename(columns={"account": "margin"}),
+    }
+    warnings = list(setting.warnings)
+    if cash.query("in_use")[["margin", "cash"]].isna().any(axis=None):
+        warnings.append(
+            "The contracts to hold have too few published margins to say what cash they need. If"
+            " they lie beyond the nearbys in scope, raise forecast.nearbys."
+        )
+    for file in run.files:
+        run.markets.store.put("raw", file.raw)
+    study = Study(
+        version=version.version,
+        as_of=str(weeks.last_close),
+        inputs={file.name: sha256(file.raw) for file in run.files},
+        settings=run.settings,
+        fingerprint=run.fingerprint,
+        warnings=warnings,
+    )
+    tables = {name: table.reindex(columns=SCHEMAS[name].names) for name, table in tables.items()}
+    return with_study(run.markets.store, version, "hedge", study, tables, {})

@@ -1,0 +1,179 @@
+"""What a hedging study is asked, and the weeks that a version has for it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskmodels.hedging.study import FEWEST_TEST_WEEKS
+from riskmodels.hedging.weeks import GALLONS_A_BARREL, Leg, Weeks, spread_weeks
+from tasks.accounts.markets import Markets
+from tasks.errors import DataError, UsageError
+from tasks.ingest.limits import read_file
+from tasks.ingest.rates import read_rates
+from tasks.modelling import stored_curve
+from tasks.run import require_files
+from tasks.settings.file import amended, load_settings
+from tasks.settings.schema import Settings
+from tasks.settings.studies import HedgeSettings
+from tasks.store.versions import sha256
+from tasks.studies import study_fingerprint
+from tasks.workspace import Workspace
+
+# A spot and its own future differ by less, and crude and its products by less than the second.
+_MOST_BASIS, _MOST_BETWEEN_LEGS = 2.5, 10
+
+
+@dataclass(frozen=True)
+class HedgeRequest:
+    """What is left out comes from the settings."""
+
+    start: date | None = None
+    end: date | None = None
+    spread: str | None = None
+    volume_barrels: float | None = None
+    spot: str | None = None
+    future: str | None = None
+    margin_per_bundle: float | None = None
+    rate_file: Path | None = None
+    borrowing_rate_file: Path | None = None
+
+
+class RateFile(NamedTuple):
+    name: str
+    raw: bytes
+    rates: pd.Series
+
+
+@dataclass(frozen=True)
+class HedgeRun:
+    how: HedgeSettings
+    period: tuple[date | None, date | None]
+    markets: Markets
+    legs: list[Leg]
+    weeks: Weeks
+    risk_free: RateFile | None
+    borrowing: RateFile | None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        start, end = (day and str(day) for day in self.period)
+        return self.how.model_dump(mode="json") | {"start": start, "end": end}
+
+    @property
+    def files(self) -> list[RateFile]:
+        return [file for file in (self.risk_free, self.borrowing) if file]
+
+    @property
+    def fingerprint(self) -> str:
+        products = [curve.product for leg in self.legs for curve in (leg.spot, *leg.futures)]
+        files = [
+            file and (file.name, sha256(file.raw)) for file in (self.risk_free, self.borrowing)
+        ]
+        given = self.settings, self.markets.settings, files, products
+        return study_fingerprint(self.markets.version, (one.code for one in products), *given)
+
+
+def _settings(settings: Settings, request: HedgeRequest) -> HedgeSettings:
+    names = ("spread", "volume_barrels", "margin_per_bundle")
+    changes = {name: value for name in names if (value := getattr(request, name)) is not None}
+    if bool(request.spot) != bool(request.future) or (request.spot and request.spread):
+        raise UsageError("Give either a spread, or both a spot and a future.")
+    if request.spot:
+        changes |= {"spread": "1", "spots": [request.spot], "futures": [[request.future]]}
+    if request.start and request.end and request.end < request.start:
+        raise UsageError(f"The end, {request.end}, is before the start, {request.start}.")
+    return amended(settings.hedge, changes)
+
+
+def _legs(settings: Settings, how: HedgeSettings, markets: Markets) -> Iterator[Leg]:
+    version = markets.version
+    codes = {code.upper(): code for code in version.products}
+    for barrels, spot, futures in zip(how.barrels, how.spots, how.futures, strict=True):
+        curves = []
+        for kind, names in {"spot": [spot], "futures": futures}.items() if barrels else ():
+            found = [codes[name.upper()] for name in names if name.upper() in codes]
+            if not found:
+                raise DataError(
+                    f"A leg is missing: the workspace has no {kind} prices of {' or '.join(names)},"
+                    f" only {', '.join(version.products)}. Take them in with marginflow run, or"
+                    f" name others in hedge.{kind.removesuffix('s')}s."
+                )
+            settings.require_products(found)
+            for code in found:
+                if settings.all_products[code].spot != (kind == "spot"):
+                    raise UsageError(f"{code} is not a {kind} product.")
+                curves.append(
+                    stored_curve(settings, markets.store, version, code, markets[code].depth)
+                )
+        if curves:
+            yield Leg(barrels, curves[0], curves[1:])
+
+
+def _require_one_unit(legs: list[Leg], weeks: Weeks) -> None:
+    products = [curve.product for leg in legs for curve in (leg.spot, *leg.futures)]
+    kinds = {(one.currency, "bbl" if one.unit == "gal" else one.unit) for one in products}
+    if len(kinds) > 1:
+        quotes = ", ".join(f"{one.code} in {one.currency}/{one.unit}" for one in products)
+        raise DataError(
+            f"The legs must have one currency and unit, or be in gallons and barrels: {quotes}."
+        )
+    spots = np.abs(weeks.spot_prices)
+    pairs = [
+        (leg.spot, leg.futures[-1], spots[:, n], np.abs(weeks.holdings[n].price[:-1]), _MOST_BASIS)
+        for n, leg in enumerate(legs)
+    ] + [
+        (leg.spot, legs[0].spot, spots[:, n], spots[:, 0], _MOST_BETWEEN_LEGS)
+        for n, leg in enumerate(legs)
+    ]
+    for one, other, prices, others, most in pairs:
+        if not 1 / most < np.median(prices) / np.median(others) < most:
+            raise DataError(
+                f"{one.product.code} is typically {np.median(prices):,.2f} and {other.product.code}"
+                f" {np.median(others):,.2f}, with {GALLONS_A_BARREL} gallons to a barrel. Is one of"
+                " them per gallon and said to be per barrel, or the reverse, or in cents? Check"
+                " their unit and price_scale under [products]."
+            )
+
+
+def _rates(settings: Settings, path: Path | None) -> RateFile | None:
+    if path is None:
+        return None
+    require_files([path])
+    raw = read_file(path)
+    return RateFile(path.name, raw, read_rates(path.name, raw, settings.ingest.of_file(path.name)))
+
+
+def begin_hedge(workspace: Workspace, request: HedgeRequest) -> HedgeRun:
+    """Refuse a wrong request, or prices that can't serve it, before any work starts."""
+    settings = load_settings(workspace.settings_file)
+    how = _settings(settings, request)
+    rates = [_rates(settings, path) for path in (request.rate_file, request.borrowing_rate_file)]
+    own_currency = settings.portfolio.model_dump(mode="json") | {"currency": None, "rates": {}}
+    markets = Markets(workspace.store, workspace.store.manifest(), own_currency)
+    legs = list(_legs(settings, how, markets))
+    start, end = (np.datetime64(day, "D") if day else None for day in (request.start, request.end))
+    weeks = spread_weeks(legs, how.maturity_days, start, end, how.excluded_dates)
+    count, needed = len(weeks.ends) if weeks else 0, how.window_weeks + FEWEST_TEST_WEEKS
+    if weeks is None or count < needed:
+        spans = (
+            f"{curve.product.code} {curve.dates[0]} to {curve.dates[-1]}"
+            for leg in legs
+            for curve in (leg.spot, *leg.futures)
+        )
+        raise DataError(
+            f"The legs have {count} weeks in common in the period, and the study needs {needed}:"
+            f" hedge.window_weeks and {FEWEST_TEST_WEEKS} more. Their prices: {'; '.join(spans)}."
+        )
+    _require_one_unit(legs, weeks)
+    still = (
+        pd.DataFrame(np.hstack([weeks.spot, weeks.futures]) == 0).rolling(how.window_weeks).min()
+    )
+    for column in np.flatnonzero(still.max() > 0):
+        code = legs[column % len(legs)].spot.product.code
+        raise DataError(f"The price of {code} or its future stands still for a whole window.")
+    return HedgeRun(how, (request.start, request.end), markets, legs, weeks, *rates)
