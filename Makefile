@@ -3,7 +3,7 @@ BIN := .venv/bin
 PACKAGES := .venv/.packages
 READY := .venv/.ready
 
-.PHONY: install demo test lint bench pin
+.PHONY: install demo test lint bench reproduce pin
 
 install: $(READY)
 
@@ -21,6 +21,9 @@ lint: $(PACKAGES)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
+
+reproduce: $(READY)
+	@$(BIN)/python -m reproduction $(ARGS)
 
 pin: $(BIN)/uv
 	$(UV) pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \

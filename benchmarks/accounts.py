@@ -36,7 +36,7 @@ def kinds_of_account(random_accounts: int = 200) -> dict[str, FloatArray]:
     kinds = {name: np.vstack([lots, -lots]).reshape(-1, 2 * DEPTH) for name, lots in fixed.items()}
     random, shape = np.random.default_rng(7), (random_accounts, 2 * DEPTH)
     held = random.random(shape) < random.uniform(0.15, 1, (random_accounts, 1))
-    return kinds | {"random accounts": random.integers(-100, 101, shape) * held * 1.0}
+    return kinds | {"random accounts": (random.integers(-100, 101, shape) * held).astype(float)}
 
 
 def markets_of(home: Path) -> Markets:
@@ -85,7 +85,7 @@ def coverage(markets: Markets, every: int = 1) -> Iterator[Figure]:
 
 
 def speed(markets: Markets) -> Iterator[Figure]:
-    lots = np.random.default_rng(0).integers(1, 100, (10_000, 2 * DEPTH)) - 50.5
+    lots = np.random.default_rng(0).normal(0, 50, (10_000, 2 * DEPTH))
     simulation = Simulation([markets[code] for code in CODES], markets.rules)
     close = markets.last_close(CODES)
     pnl = simulation.scenarios(close).filtered.pnl

@@ -1,6 +1,7 @@
 from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from flows.printing import printable
 from flows.server import prefect_server
@@ -17,7 +18,8 @@ _ON_A_TERMINAL = ["model", "sample", "effectiveness", "mean_ratio", "mean_cost",
 def main(options: Namespace) -> int:
     workspace = Workspace.find(options.home)
     given = (getattr(options, field.name) for field in fields(HedgeRequest))
-    request = HedgeRequest(*(one.absolute() if isinstance(one, Path) else one for one in given))
+    values: list[Any] = [one.absolute() if isinstance(one, Path) else one for one in given]
+    request = HedgeRequest(*values)
     begin_hedge(workspace, request)
     with prefect_server(workspace, options.verbose) as get_ready:
         get_ready()

@@ -42,7 +42,7 @@ def compare_hedges(
         raise ValueError(f"a change on {spot.index[bad[0, 0]]} is not finite; drop that period")
     if pd.DataFrame(both == 0).rolling(window).min().max().any():
         raise ValueError("a series stands still for a whole window")
-    tracks = run_hedges(*np.hsplit(both * np.tile(barrels, 2), 2), window)
+    tracks = run_hedges(spot.to_numpy() * barrels, futures.to_numpy() * barrels, window)
     ratios = {
         (one.model, one.sample): pd.DataFrame(
             one.ratios[:-1], spot.index[one.first :], spot.columns

@@ -94,8 +94,10 @@ class Desk(NamedTuple):
         days = np.append(outcomes.index.get_level_values("close").to_numpy("datetime64[D]"), close)
         pnl = np.vstack([outcomes, np.full(dense.shape, np.nan)])
         table = pd.DataFrame(np.nan, days, ["gross", "account"])
+        # The hedge leaves a contract well before it expires, so it never loses its offset to that.
+        markets = {code: self.markets[code].never_expiring() for code in codes}
         if np.isfinite(dense).all():
-            table[:] = np.hstack(walk(self.markets, codes, self.rules, days, dense, pnl)[:2])
+            table[:] = np.hstack(walk(markets, codes, self.rules, days, dense, pnl)[:2])
         return table.join(-table.diff(-1).add_suffix("_rise")).assign(pnl=position_pnl(dense, pnl))
 
 

@@ -81,7 +81,8 @@ def _better_than_naive(tracks: list[Track]) -> dict[str, float]:
 def _summary(track: Track, naive: Track) -> dict[str, object]:
     weekly, weeks = track.weekly, len(track.weekly)
     costs, unhedged = weekly.reindex(columns=KINDS).mean(), weekly["unhedged"].var()
-    f, tested = naive.weekly["hedged"].var() / weekly["hedged"].var(), weekly["f_p_value"].dropna()
+    tested = weekly["f_p_value"].dropna()
+    f = naive.weekly["hedged"].var() / (weekly["hedged"].var() or np.nan)
     return {
         "model": track.model,
         "sample": track.sample,

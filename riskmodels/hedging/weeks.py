@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray
+from riskmodels.arrays import DateArray, FloatArray, IntArray, rows_with
 from riskmodels.contracts.products import Product
 from riskmodels.series.constant_maturity import straddle
 from riskmodels.series.curve import Curve
@@ -85,7 +85,7 @@ def _in_one(
         (weights * (after - before)[weeks, columns]).sum(axis=1),
         (ends - starts) / np.timedelta64(1, "D") / gap,
     )
-    return holding, usable.any(axis=1).astype(np.int64) + (left >= days).any(axis=1)
+    return holding, rows_with(usable).astype(np.int64) + rows_with(left >= days)
 
 
 def hold(leg: Leg, starts: DateArray, ends: DateArray, maturity_days: int) -> Holding:
@@ -137,7 +137,7 @@ def spread_weeks(
     levels = np.column_stack([_prices(leg.spot, closes)[0][:, 0] for leg in legs])
     futures = np.column_stack([holding.pnl[:-1] for holding in holdings])
     left_out = np.searchsorted(closes, np.array(excluded, dtype="datetime64[D]")) - 1
-    priced: BoolArray = np.isfinite(futures).all(axis=1)
+    priced = ~rows_with(np.isnan(futures))
     priced &= np.diff(closes) <= np.timedelta64(LONGEST_WEEK_DAYS, "D")
     kept = priced & ~np.isin(np.arange(len(priced)), left_out)
     first, last = _wednesdays(closes[[0, -1]])

@@ -46,7 +46,8 @@ def concentration(
     `capacity` is in lots a day, and NaN where it is not known.
     """
     stretch = np.abs(lots) / np.maximum(capacity, 1) / horizon_days
-    return gross * (np.sqrt(np.fmax(stretch, 1)) - 1)
+    charge: FloatArray = gross * (np.sqrt(np.fmax(stretch, 1)) - 1)
+    return charge
 
 
 def margin_book(

@@ -44,7 +44,8 @@ def es_blend(lots: FloatArray, pnl: FloatArray) -> FloatArray:
     """By account: equation 5.1 of the two-factor study."""
     losses = _tail(lots, pnl, min(BLEND))
     means = (w * losses[:, : in_tail(len(pnl), level)].mean(axis=1) for level, w in BLEND.items())
-    return np.maximum(np.sum(list(means), axis=0), 0)
+    blend: FloatArray = np.maximum(np.sum(list(means), axis=0), 0)
+    return blend
 
 
 def curve_risk(scenarios: CurveScenarios) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """What an account's margin needs to know of one product."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray, window
 OWN_WINDOW = 250
 LEAST_OWN_SHARE = 0.5
 RECENT_DAYS = 5
+NO_EXPIRY_DAYS = 10_000
 
 
 class Outrights(NamedTuple):
@@ -69,6 +70,10 @@ class Market:
         own = self.own.astype(float)
         enough: BoolArray = window_sums(own, OWN_WINDOW) >= LEAST_OWN_SHARE * days
         return enough & (window_sums(own, RECENT_DAYS) > 0)
+
+    def never_expiring(self) -> "Market":
+        far = np.full_like(self.outrights.days_left, NO_EXPIRY_DAYS)
+        return replace(self, outrights=self.outrights._replace(days_left=far))
 
     def terms(self, close: np.datetime64) -> Terms:
         """Those in force after `close`. Before the first margins, all amounts are NaN."""

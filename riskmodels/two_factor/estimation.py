@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from riskmodels.arrays import BoolArray, FloatArray, window_sums
+from riskmodels.arrays import BoolArray, FloatArray, rows_with, window_sums
 
 Estimator = Literal["curve", "paper"]
 DAY = 1 / 252
@@ -82,7 +82,7 @@ def _project(curves: Curves, k: float) -> _Projection:
     products = np.einsum("dc,tdc->td", centred[0], centred)
     z = products[1:] / np.where(products[0] > 1e-12, products[0], np.inf)
     rest = centred[1:] - z[:, :, None] * centred[0]
-    return _Projection(means[1:] - z * means[0], z, rest, known.any(axis=1))
+    return _Projection(means[1:] - z * means[0], z, rest, rows_with(known))
 
 
 def _daily_squares(projection: _Projection, k: float, step: float, how: Estimator) -> FloatArray:
@@ -103,7 +103,7 @@ def _solve(squares: FloatArray, how: Estimator) -> tuple[FloatArray, FloatArray]
     """The coefficients and the sum of squared errors, for a stack of cross-products."""
     inner, outer = squares[:, 1:, 1:], squares[:, 1:, 0]
     ridge = np.eye(outer.shape[1]) * (1e-9 * inner + 1e-14)
-    found = np.linalg.solve(inner + ridge, outer[:, :, None])[:, :, 0]
+    found = np.asarray(np.linalg.solve(inner + ridge, outer[:, :, None])[:, :, 0], float)
     if how == "curve":
         # b1 is a variance.
         without = np.column_stack([0 * outer[:, 0], outer[:, 1] / (inner + ridge)[:, 1, 1]])

@@ -9,7 +9,7 @@ from riskmodels.series.history import from_neighbours
 from riskmodels.two_factor.estimation import DAY, CurveFit, Parameters
 
 SCENARIOS = 10_000
-DECAY = 0.94
+DECAY = 0.97
 DEGREES = 6
 FEWEST_SHOCKS = 10
 
@@ -60,7 +60,8 @@ class Outlook(NamedTuple):
     def log_moves(self, days: int) -> FloatArray:
         """By scenario and contract."""
         mean, shocks = self.draw(days)
-        return mean + np.hstack([shocks, -shocks]).T
+        moves: FloatArray = mean + np.hstack([shocks, -shocks]).T
+        return moves
 
 
 def _mean_squares(values: FloatArray, weights: FloatArray) -> FloatArray:
@@ -81,7 +82,9 @@ def outlook(fit: CurveFit, years: FloatArray, filtered: bool, seed: int) -> Outl
         return None
     shocks = fit.shocks[:, known]
     errors = np.diff(fit.errors, axis=0) if filtered else fit.errors
-    weights = (DECAY if filtered else 1.0) ** np.arange(len(errors))[::-1]
+    weights: FloatArray = (DECAY if filtered else 1.0) ** np.arange(len(errors), dtype=np.float64)[
+        ::-1
+    ]
     recent = weights[: len(known)][known]
     covariance = (shocks * recent) @ shocks.T / recent.sum()
     noise = np.sqrt(_mean_squares(errors, weights))

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from riskmodels.backtest.counts import zone
-from riskmodels.portfolio.backtest import joint_outcomes, walk
+from riskmodels.portfolio.backtest import Outcomes, joint_outcomes, walk
 from riskmodels.portfolio.book import groups
 from tasks.accounts.book import Portfolio
 from tasks.accounts.simulating import Results
@@ -28,7 +28,9 @@ def _days(portfolio: Portfolio) -> Iterator[pd.DataFrame]:
             [curves[code].product.point_value * markets.rate(code) for code in products],
             markets.rules.horizon_days,
         )
-        closes, ends, pnl = (part[-settings.portfolio.backtest_days :] for part in outcomes)
+        closes, ends, pnl = Outcomes._make(
+            part[-settings.portfolio.backtest_days :] for part in outcomes
+        )
         record = walk(own, products, markets.rules, closes, lots, pnl)
         day, row = np.nonzero(np.isfinite(record.margin + record.pnl))
         amounts = {name: values[day, row] for name, values in record._asdict().items()}
@@ -60,7 +62,7 @@ def backtest_accounts(portfolio: Portfolio, margins: pd.DataFrame) -> Results:
         horizon_days=rules.horizon_days,
         expected_breaches=chance * table["observations"],
         p_value=bdtrc(table["breaches"] - 1, table["observations"], chance),
-        zone=[zone(*pair, chance) for pair in counts],
+        zone=[zone(breaches, total, chance) for breaches, total in counts],
     )
     days = days[days["number"].isin(margins["margin"].nlargest(ACCOUNTS_WITH_DAYS).index)]
     days = days.assign(account=portfolio.accounts[days["number"]]).sort_values(["date", "number"])

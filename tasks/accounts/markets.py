@@ -12,14 +12,13 @@ from riskmodels.arrays import FloatArray, TextArray
 from riskmodels.portfolio.accounts import Margined, margin_book
 from riskmodels.portfolio.book import Book
 from riskmodels.portfolio.filtered import Rules
-from riskmodels.portfolio.market import Market, Outrights
+from riskmodels.portfolio.market import NO_EXPIRY_DAYS, Market, Outrights
 from tasks.errors import DataError
 from tasks.store.manifest import Manifest
 from tasks.store.tables import read_arrays, recent_files
 from tasks.store.versions import Store
 
 VOLUME_DAYS = 20
-_NO_EXPIRY_DAYS = 10_000
 Columns = Mapping[str, NDArray[Any]]
 MARGIN_COLUMNS = "as_of effective nearby contract expiry margin_long_per_lot margin_short_per_lot"
 
@@ -34,7 +33,7 @@ def market_of(moves: Columns, margins: Columns, lot_value: float, rate: float) -
         table[rows, margins["nearby"] - 1] = values
         return table[:, :depth]
 
-    expiry = np.fmin(margins["expiry"], margins["effective"] + _NO_EXPIRY_DAYS)
+    expiry = np.fmin(margins["expiry"], margins["effective"] + NO_EXPIRY_DAYS)
     days_left = np.maximum(np.busday_count(margins["effective"], expiry + 1), 1)
     long, short = (grid(rate * margins[f"margin_{s}_per_lot"], np.nan) for s in ("long", "short"))
     return Market(
@@ -42,7 +41,7 @@ def market_of(moves: Columns, margins: Columns, lot_value: float, rate: float) -
         moves["move"].reshape(-1, depth) * lot_value * rate,
         moves["volatility"].reshape(-1, depth) * lot_value * rate,
         moves["own"].reshape(-1, depth),
-        Outrights(closes, long, short, grid(days_left, _NO_EXPIRY_DAYS)),
+        Outrights(closes, long, short, grid(days_left, NO_EXPIRY_DAYS)),
     )
 
 

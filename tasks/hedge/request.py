@@ -153,7 +153,7 @@ def begin_hedge(workspace: Workspace, request: HedgeRequest) -> HedgeRun:
     settings = load_settings(workspace.settings_file)
     how = _settings(settings, request)
     rates = [_rates(settings, path) for path in (request.rate_file, request.borrowing_rate_file)]
-    own_currency = settings.portfolio.model_dump(mode="json") | {"currency": None, "rates": {}}
+    own_currency = settings.portfolio.model_dump(mode="json") | {"currency": None}
     markets = Markets(workspace.store, workspace.store.manifest(), own_currency)
     legs = list(_legs(settings, how, markets))
     start, end = (np.datetime64(day, "D") if day else None for day in (request.start, request.end))

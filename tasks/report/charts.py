@@ -60,6 +60,20 @@ def term_structure(forecasts: pd.DataFrame, today: pd.DataFrame) -> dict[str, An
     return {"models": models, "margin": lines(today, "margin"), "chosen": today["model"].iloc[0]}
 
 
+def price_curves(series: pd.DataFrame) -> list[dict[str, Any]]:
+    """The last close's settlements, and those of a week and a month before."""
+    dates = series["date"].unique()[::-1]
+    return [
+        {
+            "date": f"{day:%Y-%m-%d}",
+            "contracts": rows["contract"].tolist(),
+            "settle": packed(rows["settle"]),
+        }
+        for day in (dates[back] for back in (0, 5, 21) if back < len(dates))
+        for rows in [series[series["date"] == day]]
+    ]
+
+
 def _shape(moves: FloatArray) -> dict[str, str]:
     """Quantiles against the normal's, with every point of the far tails; and autocorrelations."""
     count, ends = len(moves), np.arange(_QQ_ENDS) % len(moves)

@@ -7,20 +7,29 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
-from scipy.special import chdtri
+from scipy.special import chdtri, fdtri
 
+from riskmodels.hedging.study import F_TEST_WEEKS, SIGNIFICANCE
 from tasks.figures import money, percent, price
+from tasks.report.answers import first_screen
 from tasks.report.audits import audit_sections
-from tasks.report.packing import records
+from tasks.report.packing import payload, records
 from tasks.report.products import REJECT_BELOW, product_section
+from tasks.report.studies import accounts_section, hedge_section
 from tasks.store.manifest import Manifest
 from tasks.store.tables import read_table
-from tasks.store.versions import write_atomically
+from tasks.store.versions import Store, write_atomically
 from tasks.workspace import Workspace
 
 FINDINGS_SHOWN = 300
-_SUMMARY = ("code", "state", "today", "changes", "breached_today", "charts")
-_SCRIPTS = ("report", "policies", "page")
+# With more, each is folded until it is asked for.
+PRODUCTS_UNFOLDED = 4
+_SUMMARY = ("code", "state", "today", "breached_today", "disclosure")
+_SCRIPTS = ("report", "policies", "studies", "page")
+
+
+def _counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or f'{one}s'}"
 
 
 def _change(amount: float | None) -> str:
@@ -50,38 +59,45 @@ def _environment() -> Environment:
         "percent": percent,
         "day": "{:%Y-%m-%d}".format,
         "change": _change,
+        "counted": _counted,
     }
     return environment
 
 
-def render_report(workspace: Workspace, manifest: Manifest) -> bytes:
-    shared = {
-        "manifest": manifest,
-        "critical_value": chdtri(6, manifest.settings["selection"]["significance"]),
-        "reject_below": REJECT_BELOW,
-    }
+def _packed(section: dict[str, Any] | None, **more: float) -> dict[str, Any] | None:
+    return section and section | {"payload": payload(section["charts"] | more)}
+
+
+def render_report(store: Store, manifest: Manifest) -> bytes:
+    critical = chdtri(6, manifest.settings["selection"]["significance"])
+    shared = {"manifest": manifest, "critical_value": critical, "reject_below": REJECT_BELOW}
     parts: Any = _environment().get_template("product.html").make_module(shared)
-    products = []
+    products, few = [], len(manifest.products) <= PRODUCTS_UNFOLDED
     # One at a time, as a product's tables take several times the memory of its HTML.
     for code in manifest.products:
-        section = product_section(workspace.store, manifest, code)
-        html = {"margins": parts.margins(section), "history": parts.history(section)}
-        products.append({name: section[name] for name in _SUMMARY} | html)
-    checks = read_table(workspace.store, manifest, "checks")
-    audits = list(audit_sections(workspace.store, manifest))
+        section = product_section(store, manifest, code)
+        history, charts = parts.history(section), section["charts"] | {"critical": critical}
+        page = {
+            "margins": parts.margins(section),
+            "history": history if few else "",
+            "payload": payload(charts, "" if few else history),
+        }
+        products.append({name: section[name] for name in _SUMMARY} | page)
+    checks = read_table(store, manifest, "checks")
+    better_above = fdtri(F_TEST_WEEKS - 1, F_TEST_WEEKS - 1, 1 - SIGNIFICANCE)
     pieces = (
         _environment()
         .get_template("report.html")
         .generate(
             **shared,
             products=products,
-            audits=audits,
-            charts=[section["charts"] for section in products + audits],
+            few=few,
+            answers=first_screen(manifest, products, checks),
+            audits=[_packed(audit) for audit in audit_sections(store, manifest)],
+            accounts=_packed(accounts_section(store, manifest)),
+            hedge=_packed(hedge_section(store, manifest), critical=better_above),
             findings=records(checks.head(FINDINGS_SHOWN).astype({"line": "Int64"})),
             finding_count=len(checks),
-            findings_today=int(
-                ((checks["date"] == manifest.as_of) | (checks["check"] == "late")).sum()
-            ),
             style=_asset("tasks.report", "templates", "report.css"),
             plotly=_asset("plotly", "package_data", "plotly.min.js"),
             scripts=[_asset("tasks.report", "templates", f"{name}.js") for name in _SCRIPTS],
@@ -93,5 +109,5 @@ def render_report(workspace: Workspace, manifest: Manifest) -> bytes:
 def write_report(workspace: Workspace, manifest: Manifest, replace: bool) -> Path:
     path = workspace.reports / f"margins-{manifest.as_of}-v{manifest.version}.html"
     if replace or not path.exists():
-        write_atomically(path, render_report(workspace, manifest))
+        write_atomically(path, render_report(workspace.store, manifest))
     return path

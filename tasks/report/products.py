@@ -54,7 +54,7 @@ def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, An
     )
     latest = coverage[(coverage["date"] == state.as_of) & (coverage["breach"] != "none")]
     unit = price_unit(state)
-    changes = today[[f"change_{side}_per_lot" for side in SIDES]]
+    series = read("series")
 
     model, backtests, diagnostics = today["model"].iloc[0], read("backtests"), read("diagnostics")
     one_day = (
@@ -74,10 +74,11 @@ def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, An
         "policy": today["policy"].iloc[0],
         "confidence": today["confidence"].iloc[0],
         "coverage": charts.coverage_charts(coverage),
+        "prices": charts.price_curves(series),
         "term": charts.term_structure(forecasts, today),
         "rolling": charts.rolling_charts(read("rolling_backtests")),
         "shapes": charts.shape_charts(
-            read("series"),
+            series,
             forecasts.query("model == @model and horizon_days == 1 and confidence == 0.99"),
         ),
     }
@@ -88,7 +89,6 @@ def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, An
         "price_unit": unit,
         "model": model,
         "today": records(today),
-        "changes": int((changes.abs() >= 0.005).any(axis=1).sum()),
         "breached_today": latest.to_dict("records"),
         "breach_counts": _breach_counts(coverage) if len(coverage) else [],
         "horizons": sorted(coverage["horizon_days"].unique().tolist()),

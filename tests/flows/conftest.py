@@ -59,13 +59,21 @@ def open_report(desk, browser):
     page.on(
         "request", lambda request: request.url.startswith("file:") or faults.append(request.url)
     )
-    page.goto(max((desk.home / "reports").iterdir()).as_uri(), timeout=120_000)
-    yield page
+    page.goto(
+        max((desk.home / "reports").iterdir(), key=lambda path: path.stat().st_mtime_ns).as_uri(),
+        timeout=120_000,
+    )
+    yield settled(page)
     assert faults == []
 
 
+def settled(page):
+    page.wait_for_selector("body[aria-busy=false]", timeout=120_000)
+    return page
+
+
 def drawn(page, chart):
-    return page.evaluate(f"document.querySelector('.{chart}').data")
+    return settled(page).evaluate(f"document.querySelector('.{chart}').data")
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
+from benchmarks.accounts import coverage, markets_of
 from tests.conftest import MARGINFLOW, Desk
 from tests.markets import market, shared_file
 
@@ -36,7 +37,7 @@ def test_the_demo_runs_on_its_own_embedded_server_and_writes_only_to_its_workspa
     assert sorted(work.iterdir()) == [home, work / "tasks.py"] and list(user.iterdir()) == []
     database = sqlite3.connect(home / ".prefect" / "prefect.db")
     names = database.execute("select name from task_run where state_type = 'COMPLETED'").fetchall()
-    stages = "diagnose select compare-policies monitor sensitivity tell " + (
+    stages = "diagnose select compare-policies monitor sensitivity assemble tell " + (
         "ingest validate build-series fit backtest set-margins check-outputs stage publish report"
     )
     assert {name.rsplit("-", 1)[0] for (name,) in names} == set(stages.split())
@@ -73,7 +74,12 @@ def test_the_demo_on_the_sample_is_finite_through_the_negative_price(prefect, wh
         assert len(amounts) > 10_000 and np.isfinite(amounts).all(axis=None)
     assert np.isfinite(desk.table("backtests")[["statistic", "p_value"]]).all(axis=None)
 
-    # Audited here, since the demo is slow to set up. The figures are an independent calculation's.
+    # Accounts and an audit are tried here too, since the demo is slow to set up.
+    shares = [one for one in coverage(markets_of(desk.home), every=9) if one.at_most]
+    assert len(shares) == 5 and [str(one) for one in shares if not one.met] == []
+    assert next(desk.home.glob("reports/*")).stat().st_size < 10_000_000
+
+    # The figures are an independent calculation's.
     done = desk("audit", shared_file("margins/cme_wti.csv"), "--start", "2009-01-28")
     cme, ours = (row for _, row in done.table.iterrows())
     assert cme[["observations", "breaches_long", "breaches_short"]].tolist() == [3470, 27, 8]

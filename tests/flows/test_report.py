@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import pytest
 from scipy.stats import zscore
 from statsmodels.tsa.stattools import acf
 
+from tasks.report.page import write_report
+from tasks.workspace import Workspace
 from tests.flows.conftest import drawn, open_report
 from tests.markets import market, shocked
 
@@ -34,14 +38,60 @@ def test_the_report_shows_todays_margins_and_their_changes(hostile, page):
     ]
     row = page.locator("#margins tbody tr").first.inner_text()
     assert f"{today:,.2f}" in row and f"+{today - before:,.2f}" in row
-    assert "10\nbreaches at the last close" in page.inner_text(".summary")
     assert "no prices for 1 settlement day(s) from 2020-05-05" in page.inner_text("#findings")
+
+
+def test_the_first_screen_answers_the_committees_four_questions(hostile, page):
+    front = hostile.table("margins").query("nearby == 1").iloc[-1]
+    assert f"{front['margin_long_per_lot']:,.2f}" in page.inner_text("#overview")
+    assert "10 margins changed" in page.inner_text("#changed")
+    assert front["reason"] in page.inner_text("#changed")
+    assert "10 breaches at the last close" in page.inner_text("#breached")
+    assert "With care" in page.inner_text("#trusted")
+    assert "jumps from 47.95 to 17.54" in page.inner_text("#trusted")
+    box = page.locator("#overview").bounding_box()
+    assert box["y"] + box["height"] < page.viewport_size["height"] == 720
+
+
+def test_every_chart_is_drawn_and_names_its_unit(page):
+    assert page.locator(".chart").count() == page.locator(".chart .ytitle").count() > 15
+
+
+def test_the_page_fits_a_phone_and_a_sheet_of_paper(page):
+    widest = "Math.max(...[...document.querySelectorAll('.main-svg')].map((c) => c.clientWidth))"
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.evaluate(widest) <= 690
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    page.set_viewport_size({"width": 390, "height": 720})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 390")
+    page.set_viewport_size({"width": 1280, "height": 720})
+
+
+def test_with_many_products_each_is_unpacked_when_it_is_opened(hostile, browser, tmp_path):
+    desk = hostile.copy(tmp_path / "many")
+    workspace = Workspace(desk.home)
+    one, codes = workspace.store.manifest(), [f"P{n:02}" for n in range(9)]
+    tables = {
+        name: [replace(part, product=part.product and code) for code in codes for part in parts]
+        for name, parts in one.tables.items()
+    }
+    products = dict.fromkeys(codes, one.products[CODE])
+    write_report(workspace, replace(one, products=products, tables=tables), replace=True)
+    with open_report(desk, browser) as page:
+        assert page.locator(".chart").count() == 0
+        page.fill("#find", "p07")
+        assert page.locator("#overview tbody tr:visible").count() == 1
+        page.click("#overview tbody tr:visible a")
+        page.click("#margins-8 .screen a")
+        page.wait_for_selector("#product-8 .coverage")
+        assert len(drawn(page, "coverage")[0]["y"]) > 300
+        assert page.locator("main img, main b, main i").count() == 0
 
 
 def test_the_chart_marks_the_breaches_of_the_chosen_nearby(hostile, page):
     page.select_option("[data-choice=nearby]", "7")
     rows = hostile.table("coverage").query("nearby == 7")
-    pnl, *_, marks = page.evaluate("document.querySelector('.coverage').data")
+    pnl, *_, marks = drawn(page, "coverage")
     assert pnl["y"] == pytest.approx(rows["pnl"].tolist(), rel=1e-6)
     assert marks["x"] == rows.query("breach != 'none'")["date"].tolist()
     assert page.locator("tbody[data-nearby]:visible").get_attribute("data-nearby") == "7"
@@ -57,7 +107,7 @@ def test_users_text_stays_text_in_the_page(page):
 def test_users_text_is_no_formula_in_an_export(hostile):
     assert set(hostile.table("margins")["product"]) == {"'" + CODE}
     assert hostile("versions").table["products"].tolist() == ["'" + CODE]
-    assert hostile.table("checks")["message"].str[0].tolist().count("'") == 1
+    assert hostile.table("checks")["message"].str[0].tolist() == ["'", "T", "'"]
 
 
 def test_the_league_and_rolling_tests_are_those_of_the_store(hostile, page):

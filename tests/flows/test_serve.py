@@ -118,7 +118,7 @@ def test_the_next_runs_are_due_on_weekday_evenings_in_new_york(served):
 def test_every_parameter_is_described_and_none_names_a_workspace(served):
     forms = [found["parameter_openapi_schema"] for found in served.ask("/deployments/filter")]
     fields = {name: field for form in forms for name, field in form["properties"].items()}
-    assert len(forms) == 5 and "home" not in fields
+    assert len(forms) == 7 and "home" not in fields
     assert all(field["description"] for field in fields.values()) and fields["start"]
 
 

@@ -45,9 +45,8 @@ def _quantiles(day: Outlook, price: FloatArray, basis: Basis, horizon: int) -> F
     sizes, below = np.sort(np.abs(shocks.astype(np.float32)), axis=1), _PLACES.astype(int)
     upper = sizes[:, below] + (_PLACES - below) * (sizes[:, below + 1] - sizes[:, below])
     logs = mean[:, None] + np.hstack([-upper[:, :0:-1], 0 * upper[:, :1], upper[:, 1:]])
-    if basis == "log":
-        return logs
-    moves: FloatArray = np.expm1(logs) * (price[:, None] if basis == "pnl" else 1)
+    unit = price[:, None] if basis == "pnl" else 1
+    moves: FloatArray = logs if basis == "log" else unit * np.expm1(logs)
     return moves
 
 

@@ -1,4 +1,4 @@
-function wire(section, data, critical) {
+function wireProduct(section, data) {
   const find = (selector) => section.querySelector(selector);
   const chosen = (name) => find(`[data-choice=${name}]`)?.value;
   const showTables = () => {
@@ -17,7 +17,7 @@ function wire(section, data, critical) {
     },
     level: showTables,
     model() {
-      if (find(".rolling")) drawRolling(find(".rolling"), data.rolling[chosen("model")], critical);
+      if (find(".rolling")) drawRolling(find(".rolling"), data.rolling[chosen("model")], data.critical);
     },
   };
   section.addEventListener("change", ({ target }) => {
@@ -26,7 +26,8 @@ function wire(section, data, critical) {
   });
   show.nearby();
   show.model();
-  if (!section.matches(".product")) return;
+  if (!data.term) return;
+  drawPrices(find(".prices"), data.prices, data.unit);
   for (const side of ["long", "short"]) {
     drawTermStructure(find(`.term-${side}`), data.term, side, data.unit);
     drawBuildUp(find(`.build-${side}`), data.build_up, side, data.currency);
@@ -35,5 +36,45 @@ function wire(section, data, critical) {
   drawPolicies(section, data);
 }
 
-const { sections, critical } = JSON.parse(document.getElementById("chart-data").textContent);
-document.querySelectorAll("section.product, section.audit").forEach((section, index) => wire(section, sections[index], critical));
+const WIRING = { product: wireProduct, audit: wireProduct, accounts: wireAccounts, hedges: wireHedges };
+
+// A section's numbers are unpacked when it is first opened, so a hundred products cost no time.
+async function open(section) {
+  const packed = section.querySelector(":scope > script");
+  if (!packed) return;
+  packed.remove();
+  busy(1);
+  const stream = new Blob([bytesOf(packed.textContent)]).stream().pipeThrough(new DecompressionStream("gzip"));
+  const { html, charts } = await new Response(stream).json();
+  if (html) section.insertAdjacentHTML("beforeend", html);
+  WIRING[section.className](section, charts);
+  busy(-1);
+}
+
+function reveal() {
+  const target = document.getElementById(location.hash.slice(1));
+  if (target?.matches("details")) target.open = true;
+}
+
+for (const section of document.querySelectorAll(".product, .audit, .accounts, .hedges")) {
+  if (section.open !== false) open(section);
+  section.addEventListener("toggle", () => open(section));
+}
+busy(0);
+addEventListener("hashchange", reveal);
+reveal();
+
+document.getElementById("find")?.addEventListener("input", ({ target }) => {
+  for (const row of document.querySelectorAll("#overview tbody tr")) {
+    row.hidden = !row.cells[0].textContent.toLowerCase().includes(target.value.toLowerCase());
+  }
+});
+
+// Plotly sizes a chart in pixels, and does not hear of the paper's width.
+function fitCharts(printing) {
+  document.body.classList.toggle("paper", printing);
+  drawAll();
+  for (const chart of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(chart, { autosize: true });
+}
+addEventListener("beforeprint", () => fitCharts(true));
+addEventListener("afterprint", () => fitCharts(false));

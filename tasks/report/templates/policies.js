@@ -1,7 +1,6 @@
 const PALETTE = [BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8a7f00", GREY];
 const SIDE_STYLES = { long: { color: BLUE }, short: { color: ORANGE, dash: "dot" } };
 const DISTRIBUTIONS = { normal: GREY, t: BLUE, historical: GREEN, evt: ORANGE };
-const DATES = { type: "date", hoverformat: "%Y-%m-%d" };
 
 function drawBuildUp(element, buildUp, side, currency) {
   const colors = [GREY, ...PALETTE];
@@ -31,13 +30,13 @@ function drawChances(section, monitor, data) {
   const line = (name, packed, style) => ({ name, x, y: unpack(packed), mode: "lines", line: { width: 1, ...style } });
   const chances = Object.entries(monitor ? DISTRIBUTIONS : {}).map(([name, color]) => line(name, monitor.chances[name], { color }));
   const yaxis = axis("chance of a breach", { type: "log", range: [-4, 0], dtick: 1, tickformat: ".2~%", hoverformat: ".3%" });
-  draw(section.querySelector(".chances"), chances, { hovermode: "x unified", xaxis: DATES, yaxis });
+  draw(section.querySelector(".chances"), chances, { hovermode: "x unified", xaxis: dates(), yaxis });
 
   const amounts = [[".expected-loss", "expected_loss", `expected loss, ${data.unit}`], [".liquidity", "liquidity", `extra cash, ${data.currency}`]];
   for (const [selector, name, title] of amounts) {
     if (!section.querySelector(selector)) continue;
     const sides = Object.entries(monitor?.[name] ?? {}).map(([side, packed]) => line(side, packed, { color: SIDE_STYLES[side].color }));
-    const layout = { hovermode: "x unified", xaxis: DATES, yaxis: axis(title, { rangemode: "tozero", hoverformat: ",.4~r" }) };
+    const layout = { hovermode: "x unified", xaxis: dates(), yaxis: axis(title, { rangemode: "tozero", hoverformat: ",.4~r" }) };
     draw(section.querySelector(selector), sides, layout);
   }
 }
@@ -63,14 +62,14 @@ function drawPolicies(section, data) {
     line: { color: colors[name], shape: "hv", width: name === data.policy ? 2.2 : 1 },
     visible: [data.policy, "stable", "buffer", "cautious"].includes(name) || "legendonly",
   }));
-  draw(find(".paths"), lines, { hovermode: "x unified", xaxis: DATES, yaxis: axis(data.unit, { rangemode: "tozero", hoverformat: ",.4~r" }) });
+  draw(find(".paths"), lines, { hovermode: "x unified", xaxis: dates(), yaxis: axis(data.unit, { rangemode: "tozero", hoverformat: ",.4~r" }) });
 
   for (const [index, selector] of [".beta-1", ".beta-2"].entries()) {
     const betas = data.calibrations.map(({ name, days, betas }) => ({
       name, x: unpackDays(days), y: unpack(betas[index]), mode: "lines",
       line: { shape: "hv", color: colors[name.split(",")[0]], dash: name.endsWith("short") ? "dot" : "solid" },
     }));
-    if (find(selector)) draw(find(selector), betas, { showlegend: true, xaxis: DATES, yaxis: axis(`beta ${index + 1}`, { hoverformat: ".2f" }) });
+    if (find(selector)) draw(find(selector), betas, { showlegend: true, xaxis: dates(), yaxis: axis(`beta ${index + 1}`, { hoverformat: ".2f" }) });
   }
   if (!find(".cost")) return;
 

@@ -6,9 +6,12 @@ const ORANGE = "#D55E00";
 const GREEN = "#009E73";
 const GREY = "#9aa3ad";
 
+function bytesOf(text) {
+  return Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+}
+
 function unpack(text, Type = Float32Array) {
-  const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
-  return Array.from(new Type(bytes.buffer));
+  return Array.from(new Type(bytesOf(text).buffer));
 }
 
 function unpackDays(text) {
@@ -24,6 +27,32 @@ function axis(title, more) {
   return { title: { text: asText(title) }, automargin: true, ...more };
 }
 
+// Plotly writes its ranges into an axis, so no two charts may share one.
+function dates() {
+  return { type: "date", hoverformat: "%Y-%m-%d" };
+}
+
+// Charts are drawn one at a time, so that the page answers meanwhile.
+const waiting = new Map();
+let tasks = 0;
+
+function busy(change) {
+  tasks += change;
+  document.body.setAttribute("aria-busy", tasks > 0);
+}
+
+function drawNext() {
+  for (const [element, chart] of waiting) {
+    waiting.delete(element);
+    Plotly.react(element, ...chart);
+    return;
+  }
+}
+
+function drawAll() {
+  while (waiting.size) drawNext();
+}
+
 function draw(element, traces, layout) {
   const shared = {
     margin: { l: 55, r: 10, t: 30, b: 30 },
@@ -32,7 +61,21 @@ function draw(element, traces, layout) {
     hoverlabel: { namelength: -1 },
   };
   const buttons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
-  Plotly.react(element, traces, { ...shared, ...layout }, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+  waiting.set(element, [traces, { ...shared, ...layout }, { responsive: true, displaylogo: false, modeBarButtons: buttons }]);
+  busy(1);
+  setTimeout(() => {
+    drawNext();
+    busy(-1);
+  });
+}
+
+function drawPrices(element, curves, unit) {
+  const styles = [{ color: BLUE, width: 2.2 }, { color: ORANGE, dash: "dash" }, { color: GREY, dash: "dot" }];
+  const lines = curves.map(({ date, contracts, settle }, index) => ({
+    name: date, x: contracts, y: unpack(settle), mode: "lines+markers", line: styles[index],
+  }));
+  const xaxis = axis("contract", { type: "category", categoryorder: "category ascending" });
+  draw(element, lines, { hovermode: "x unified", showlegend: true, xaxis, yaxis: axis(unit, { hoverformat: ",.5~r" }) });
 }
 
 function drawCoverage(element, series, unit) {
@@ -56,11 +99,10 @@ function drawCoverage(element, series, unit) {
     breaches,
   ];
   for (const [side, packed] of Object.entries(series.ours ?? {})) {
-    const ours = line("Ours", unpack(packed).map((value) => (side === "long" ? -value : value)), { ...margin, color: GREEN });
+    const ours = line("Ours", unpack(packed).map((value) => (side === "long" ? -value : value)), { ...margin, color: GREEN, dash: "dot" });
     traces.push({ ...ours, legendgroup: "ours", showlegend: side === "long" });
   }
-  const xaxis = { type: "date", hoverformat: "%Y-%m-%d" };
-  draw(element, traces, { hovermode: "x unified", hoverdistance: 1, xaxis, yaxis: axis(unit) });
+  draw(element, traces, { hovermode: "x unified", hoverdistance: 1, xaxis: dates(), yaxis: axis(unit) });
 }
 
 function drawTermStructure(element, term, side, unit) {

@@ -1,0 +1,1 @@
+"""Each paper's study, run through the product, beside the figures that the paper prints."""

@@ -1,0 +1,82 @@
+"""Knott and Polenghi: what four distributions would have set for Brent and the FTSE 100."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import riskmodels as rm
+from reproduction.rows import Row, public_prices, row
+from riskmodels.audit.chances import DISTRIBUTIONS
+from riskmodels.audit.levels import CHANCES, unconditional_levels
+
+START, END, WINDOW = "1990-01-02", "2002-08-13", 500
+# The margins in percent for a rise and a fall, and the exceedances of each.
+_TABLE_C = {
+    "historical": "6.06 5.51 30 29",
+    "normal": "5.08 4.95 50 48",
+    "t": "5.56 5.43 39 32",
+    "evt": "8.71 11.49 7 4",
+}
+_TABLE_D = {
+    "historical": "137 35 18 9 129 29 15 8",
+    "normal": "116 43 31 21 140 50 30 10",
+    "t": "125 27 20 2 155 27 10 5",
+    "evt": "79 26 16 3 83 30 17 9",
+}
+_TABLE_E = {
+    "historical": "132 28 15 7 141 26 14 7",
+    "normal": "109 24 15 7 141 34 25 13",
+    "t": "118 18 10 3 142 29 18 8",
+    "evt": "54 21 12 7 81 24 15 8",
+}
+
+
+def _returns(name: str, code: str) -> pd.Series:
+    prices = public_prices(f"rolled/{name}")[code]
+    moves = rm.rollover_series(
+        prices[prices["date"].between(START, END)], code, nearbys=2, basis="log"
+    )
+    return 100 * moves.bfill(axis=1).iloc[:, 0].dropna()
+
+
+def _conditional(
+    table: str, returns: pd.Series, printed: dict[str, str], days: str
+) -> Iterator[Row]:
+    following = returns.shift(-1)[WINDOW - 1 :]
+    why = (
+        f"We have {following.count():,} days to the paper's {days}, from another vendor and without"
+        " the days of a roll. Inside its threshold our EVT tail is empirical; the paper carries the"
+        " power law inwards, and so has too few exceedances at 5%."
+    )
+    for name, paper in printed.items():
+        fitted = rm.fit_model(returns, DISTRIBUTIONS[name], min_history=WINDOW)
+        risks = [fitted.risk(1 - chance) for chance in CHANCES]
+        falls = [(-following > risk["var_long"]).sum() for risk in risks]
+        rises = [(following > risk["var_short"]).sum() for risk in risks]
+        what = (
+            "falls, then rises, beyond 5%, 1%, 0.5% and 0.135%"
+            if name == "historical"
+            else "the same"
+        )
+        yield row(table, f"{name}: {what}", paper, [*falls, *rises], why)
+
+
+def compare() -> Iterator[Row]:
+    brent = _returns("CHRIS-ICE_B1.csv", "BRN")
+    levels = pd.DataFrame(unconditional_levels(pd.DataFrame({"nearby": 1, "pnl": brent})))
+    levels = levels[np.isclose(levels["chance"], 0.01)].set_index("distribution")
+    why = (
+        "Our prices start in August 1990, and have no move on the day of a roll. Our t is fitted"
+        " with its scale free. The paper's EVT margins are exceeded far less often than it aims at."
+    )
+    for name, paper in _TABLE_C.items():
+        ours = levels.loc[name, ["margin_short", "margin_long", "breaches_short", "breaches_long"]]
+        what = (
+            "1% margin for a rise and a fall in %, and exceedances"
+            if name == "historical"
+            else "the same"
+        )
+        yield row("C", f"{name}: {what}", paper, ours, why)
+    yield from _conditional("D", brent, _TABLE_D, "2,534")
+    yield from _conditional("E", _returns("F_LX.txt", "FTSE"), _TABLE_E, "2,646")

@@ -1,0 +1,115 @@
+"""What the report shows of accounts and hedges."""
+
+from typing import Any
+
+import pandas as pd
+
+from riskmodels.hedging.costs import KINDS
+from riskmodels.portfolio.accounts import PARTS
+from tasks.accounts.backtesting import ACCOUNTS_WITH_DAYS
+from tasks.hedge.advice import hedge_advice
+from tasks.report.packing import packed, packed_days, records
+from tasks.store.manifest import Manifest
+from tasks.store.tables import read_table, recent_files
+from tasks.store.versions import Store
+
+ACCOUNTS_LISTED = 300
+DRIVERS_SHOWN = 5
+
+
+def _account(row: dict[str, Any], tables: dict[str, pd.DataFrame]) -> tuple[Any, Any]:
+    """For the template, and for the charts."""
+    positions, drivers, days = (rows[rows["account"] == row["account"]] for rows in tables.values())
+    shown = {
+        "name": row["account"],
+        "positions": records(positions),
+        "drivers": records(drivers[drivers["rank"] <= DRIVERS_SHOWN]),
+    }
+    drawn = {
+        "currency": row["currency"],
+        "parts": [[name.replace("_", " "), row[name]] for name in PARTS],
+        "days": packed_days(days["date"]),
+        **{name: packed(days[name]) for name in ("margin", "pnl")},
+        "breaches": [n for n, over in enumerate(-days["pnl"] - days["margin"] > 5e-7) if over],
+    }
+    return shown, drawn
+
+
+def _second_margins(pairs: pd.DataFrame) -> list[dict[str, Any]]:
+    """One row for each ordered pair of legs, with every method's second margin."""
+    rows: dict[tuple[str, ...], dict[str, Any]] = {}
+    for row in records(pairs):
+        legs = (row["product"], row["side"], row["second_product"], row["second_side"])
+        rows.setdefault(legs, row)[row["method"]] = row["second_margin"]
+    return list(rows.values())
+
+
+def accounts_section(store: Store, manifest: Manifest) -> dict[str, Any] | None:
+    if "portfolio" not in manifest.studies:
+        return None
+    latest = recent_files(manifest, None, 1)
+    margins, backtests = (
+        read_table(store, latest, f"account_{n}") for n in ("margins", "backtests")
+    )
+    methods = margins.pivot(index="account", columns="method", values="margin")
+    default = margins[margins["default"]].sort_values("margin", ascending=False, kind="stable")
+    others = [name for name in margins["method"][~margins["default"]].unique() if name != "gross"]
+    listed = default[:ACCOUNTS_LISTED].set_index("account", drop=False)
+    beside = (methods[others], backtests.set_index("account")[["breaches", "observations", "zone"]])
+    listed = pd.concat([listed, *(table.reindex(listed.index) for table in beside)], axis=1)
+    tables = {
+        "positions": read_table(store, latest, "account_positions"),
+        "drivers": read_table(store, manifest, "account_scenarios"),
+        "days": read_table(store, manifest, "account_coverage"),
+    }
+    rows, pairs = records(listed), read_table(store, manifest, "pairs")
+    shown, drawn = zip(*(_account(row, tables) for row in rows[:ACCOUNTS_WITH_DAYS]), strict=True)
+    risk = read_table(store, manifest, "curve_risk").drop_duplicates(["product", "model", "nearby"])
+    curves = [
+        {
+            "product": code,
+            "model": model,
+            "nearbys": own["nearby"].tolist(),
+            "long": packed(own["coverage_long"]),
+        }
+        for (code, model), own in risk.groupby(["product", "model"])
+    ]
+    return {
+        "study": manifest.studies["portfolio"],
+        "count": len(default),
+        "totals": records(default.groupby("currency")[["margin", "gross"]].sum().reset_index()),
+        "rows": rows,
+        "methods": others,
+        "accounts": shown,
+        "pairs": _second_margins(pairs[pairs["chance"] == 0.05]),
+        "charts": {"accounts": drawn, "curves": curves},
+    }
+
+
+def hedge_section(store: Store, manifest: Manifest) -> dict[str, Any] | None:
+    if "hedge" not in manifest.studies:
+        return None
+    names = ("hedges", "hedge_weeks", "hedge_plan", "hedge_cash", "hedge_margins")
+    hedges, weeks, plan, cash, margins = (read_table(store, manifest, name) for name in names)
+    out, weeks = hedges[hedges["sample"] == "out"], weeks[weeks["sample"] == "out"]
+    in_sample = hedges[hedges["sample"] == "in"].set_index("model")["effectiveness"]
+    drawn = {
+        "currency": cash["currency"].iloc[0],
+        "days": packed_days(weeks["date"].unique()),
+        "lines": [
+            [model, {name: packed(own[name]) for name in ("ratio", "effectiveness", "f_statistic")}]
+            for model, own in weeks.groupby("model", sort=False)
+        ],
+        "costs": [[kind.replace("_", "-"), out[kind].fillna(0).tolist()] for kind in KINDS],
+        "models": out["model"].tolist(),
+        "margin_days": packed_days(margins["as_of"]),
+        **{name: packed(margins[name]) for name in ("gross", "margin", "pnl")},
+    }
+    return {
+        "study": manifest.studies["hedge"],
+        "advice": hedge_advice(store, manifest),
+        "rows": records(out.assign(in_sample=out["model"].map(in_sample))),
+        "plan": records(plan[plan["chosen"]]),
+        "cash": records(cash),
+        "charts": drawn,
+    }

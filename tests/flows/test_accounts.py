@@ -1,0 +1,196 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from tests.flows.conftest import day, drawn, open_report
+
+ODD = "=<b>1+1</b>"
+BOOK = f"""account,product,contract,lots
+lone,CL,2020-08,3
+spread,CL,2020-08,10
+spread,CL,CLU0,-10
+{ODD},CL,2020-09,-7
+{ODD},BRN,2020-09,5
+flat,CL,2020-08,2
+flat,CL,2020-08,-2
+flat,CL,2019-01,0
+"""
+PARTS = ["var", "stress", "floor", "alignment", "offset_cap", "no_offset", "concentration"]
+
+
+def default(table):
+    return table[table["default"]].set_index("account")
+
+
+@pytest.fixture(scope="module")
+def booked(published, tmp_path_factory):
+    desk = published.copy(tmp_path_factory.mktemp("accounts") / "home")
+    desk.done = desk("portfolio", desk.file(BOOK, "book.csv"))
+    assert desk.done.status == 0, desk.done.err
+    return desk
+
+
+@pytest.fixture
+def mine(booked, tmp_path):
+    return booked.copy(tmp_path / "home")
+
+
+def test_accounts_are_margined_side_by_side_and_tied_to_the_published_margins(booked):
+    table, published = booked.done.table, booked.table("margins", "--start", "2020-06-26")
+    per_lot = published.set_index(["product", "contract"])
+    long, short = per_lot["margin_long_per_lot"]["CL"], per_lot["margin_short_per_lot"]["CL"]
+    ours = default(table)
+    assert table.query("account == 'spread'")["method"].tolist() == [
+        "fhs",
+        "gross",
+        "schwartz-smith",
+        "schwartz-smith-t",
+    ]
+    assert "3 account(s) have no margin by bivariate-extremes" in booked.done.err
+    assert ours["margin"]["lone"] == pytest.approx(3 * long["2020-08"], abs=0.006)
+    assert ours["gross"]["spread"] == pytest.approx(
+        10 * (long["2020-08"] + short["2020-09"]), abs=0.006
+    )
+    assert 0 < ours["margin"]["spread"] < 0.2 * ours["gross"]["spread"]
+    assert set(table.query("account == 'flat'")["margin"]) == {0}
+    assert ours[PARTS].sum(axis=1).tolist() == pytest.approx(ours["margin"].tolist(), abs=0.04)
+    shares = booked.table("account_positions").groupby("account")["contribution"].sum()
+    assert shares[ours.index].tolist() == pytest.approx(ours["margin"].tolist(), abs=0.006)
+    blend = booked.table("curve_risk").query("product == 'CL' and model == 'schwartz-smith'")
+    assert table["margin"][2] == pytest.approx(3000 * blend["blend_long"].iloc[0], abs=0.006)
+
+
+def test_a_lone_positions_backtest_is_that_of_its_nearby(booked):
+    days = booked.table("account_coverage").query("account == 'lone'")
+    front = booked.table("coverage").query("product == 'CL' and nearby == 1").set_index("as_of")
+    front = front.loc[days["as_of"]]
+    assert len(days) > 100
+    assert days["pnl"].tolist() == pytest.approx((3000 * front["pnl"]).tolist())
+    [row] = booked.table("account_backtests").query("account == 'lone'").itertuples()
+    assert (row.observations, row.breaches) == (len(days), (front["breach"] == "long").sum())
+
+
+def test_the_same_positions_give_no_new_version(booked):
+    again = booked("portfolio", booked.home / "book.csv")
+    assert again.out == booked.done.out and "Nothing has changed since version 2" in again.err
+    assert booked("versions").table["kind"].tolist() == ["run", "portfolio"]
+    assert booked("prune", "--dry-run").table.empty and booked("verify").status == 0
+
+
+def test_every_fault_is_named_by_its_line_and_nothing_is_margined(mine):
+    faults = {
+        "a,CL,2020-05,1": "CL 2020-05 has expired",
+        "a,CL,2021-05,1": "raise forecast.nearbys",
+        "a,XX,2020-08,1": "no margins of 'XX'",
+        "a,CL,soon,1": "'soon' is no contract",
+        ",CL,2020-08,1": "names no account",
+        "a,CL,2020-08,1,000": "more cells than the header",
+        "last,CL,CLQ20,ten": "'ten' is no number of lots",
+    }
+    before = mine.store_files()
+    done = mine("portfolio", mine.file(BOOK + "\n".join(faults), "bad.csv"))
+    assert (done.status, done.out) == (1, "") and mine.store_files() == before
+    for line, message in enumerate(faults.values(), 10):
+        assert any(
+            f"bad.csv, line {line}:" in one and message in one for one in done.err.splitlines()
+        )
+
+
+def test_a_what_if_is_the_margin_of_the_account_that_it_would_make(booked):
+    ours = default(booked.done.table)["margin"]
+    trades = ("--trade", "cl", "2020-08", 7, "--trade", "CL", "2020-09", -10)
+    before, after, change = booked("what-if", "lone", *trades).table["margin"]
+    assert (before, after, change) == pytest.approx((ours["lone"], ours["spread"], after - before))
+    assert booked("what-if", "--trade", "CL", "2020-08", 3).table["margin"].tolist()[:2] == [
+        0,
+        before,
+    ]
+    for arguments, status, message in [
+        (("lnoe", *trades), 2, "Did you mean 'lone'?"),
+        (("lone", "--trade", "CL", "2020-05", 1), 1, "has expired"),
+        (("lone", "--trade", "CL", "2020-08", "nan"), 2, "no number of lots"),
+        (("lone", "--replay", "2008-10"), 1, "not all known"),
+    ]:
+        done = booked("what-if", *arguments)
+        assert done.status == status and message in done.err
+
+
+def test_a_what_if_loads_no_heavy_package(booked):
+    script = "import sys; from flows.cli import main; main(sys.argv[1:]); print(*sys.modules)"
+    command = [sys.executable, "-c", script, "what-if", "lone", "--trade", "CL", "2020-08", "1"]
+    out = subprocess.check_output([*command, "--home", booked.home], text=True)
+    assert "after" in out and not {"pandas", "scipy", "numba", "prefect"} & set(out.split())
+
+
+def test_a_replay_pays_the_periods_moves_and_the_margins_that_follow(booked):
+    table = booked("what-if", "lone", "--replay", "2020-03").table
+    march = booked.table("series", "--start", "2020-03-01", "--end", "2020-03-31")
+    march = march.query("product == 'CL' and nearby == 1")
+    assert table["replayed_date"][1:].tolist() == march["date"].tolist()
+    assert table["pnl"][1:].tolist() == pytest.approx((3 * march["pnl_per_lot"]).tolist())
+    assert table["margin"][0] == default(booked.done.table)["margin"]["lone"]
+    rise = table["margin"].iloc[-1] - table["margin"][0]
+    assert table["total_cash"].iloc[-1] == pytest.approx(rise - table["pnl"].sum(), abs=0.02)
+
+
+def test_the_daily_run_margins_the_positions_and_splits_the_change(booked, mine, prices):
+    yesterday = default(booked.done.table)["margin"]
+    mine.light("portfolio.compare_with = []")
+    mine.file(BOOK + "lone,CL,2020-08,3\nnew,BRN,2020-09,1", "positions.csv")
+    monday = day(prices, "2020-06-29")
+    mine.run(monday.assign(volume=np.where(monday["product"] == "BRN", 2, np.nan)))
+    assert mine("versions").table["kind"].tolist() == ["run", "portfolio", "run"]
+    today = default(mine.table("account_margins", "--start", "2020-06-29"))
+    assert today["previous_margin"].to_dict() == {**yesterday, "new": 0}
+    assert today["change_positions"].to_dict() == pytest.approx(
+        {
+            "lone": today["margin"]["lone"] / 2,
+            "spread": 0,
+            f"'{ODD}": 0,
+            "flat": 0,
+            "new": today["margin"]["new"],
+        },
+        abs=0.01,
+    )
+    split = today["previous_margin"] + today["change_positions"] + today["change_market"]
+    assert split.tolist() == pytest.approx(today["margin"].tolist())
+    # Five lots at one a day take 2.5 times the horizon.
+    [brent] = (
+        mine.table("account_positions", "--start", "2020-06-29").query("lots == 5").itertuples()
+    )
+    assert brent.concentration == pytest.approx(brent.gross * (2.5**0.5 - 1))
+
+    mine.file(BOOK + "lone,CL,2020-07,1", "positions.csv")
+    done = mine.run(day(prices, "2020-06-30"), status=1)
+    assert "positions.csv, line 10: CL 2020-07 has expired" in done.err
+    assert mine.table("margins")["as_of"].max() == "2020-06-30"
+    assert mine.table("account_margins")["as_of"].max() == "2020-06-29"
+    assert "position" in mine.table("checks")["check"].tolist()
+
+
+def test_mixed_currencies_need_a_rate(mine):
+    manifest = max(mine.home.glob("store/versions/*.json"))
+    manifest.write_text(manifest.read_text().replace('"currency": "USD"', '"currency": "GBP"', 1))
+    done = mine("portfolio", mine.home / "book.csv")
+    assert (
+        done.status == 1 and "line 6: The account" in done.err and "mixes USD and GBP" in done.err
+    )
+    mine.light("portfolio.currency = 'USD'")
+    assert "BRN is in GBP, and portfolio.rates has no rate" in mine("portfolio", mine.home / "book.csv").err
+    mine.light("portfolio = {currency = 'USD', rates = {GBP = 1.25}, compare_with = []}")
+    table = mine("portfolio", mine.file("account,product,contract,lots\na,BRN,2020-09,4")).table
+    pounds = mine.table("margins").query("product == 'BRN' and contract == '2020-09'").iloc[-1]
+    assert table["margin"][0] == pytest.approx(5 * pounds["margin_long_per_lot"], abs=0.006)
+
+
+def test_the_report_shows_the_accounts_and_keeps_their_names_as_text(booked, browser):
+    ours = default(booked.done.table).sort_values("margin", ascending=False)
+    with open_report(booked, browser) as page:
+        names = page.locator(".account-margins td.name").all_inner_texts()
+        assert names == [name.removeprefix("'") for name in ours.index]
+        assert page.locator("main b").count() == 0
+        page.select_option("[data-choice=account]", label="spread")
+        assert drawn(page, "parts")[0]["y"][:-1] == ours.loc["spread", PARTS].tolist()
+        assert "CL 2020-09" in page.inner_text(".contributions:visible")
