@@ -1,23 +1,22 @@
 """The manual's references can't drift from the code."""
 
 import re
+import subprocess
 from dataclasses import fields
-from pathlib import Path
 
 import pytest
 import yaml
 
+from flows.cli import build_parser
 from riskmodels import model_names
 from riskmodels.backtest.selection import RULES
 from riskmodels.margin.policies import POLICIES
+from tasks.settings.checks import own_expectations
 from tasks.settings.file import load_settings
+from tasks.settings.schema import Settings
+from tasks.settings.section import Section
 from tasks.store.schemas import SCHEMAS
-
-ROOT = Path(__file__).parents[1]
-
-
-def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+from tests.manual import PAGES, ROOT, blocks, commands, page
 
 
 @pytest.mark.parametrize("table", SCHEMAS)
@@ -74,3 +73,59 @@ def test_every_policy_and_its_settings_are_described():
         assert f"`{name}`" in page("margins.md")
         [row] = re.findall(rf"(?m)^\| `margin\.{name}` .*", page("settings.md"))
         assert [field.name for field in fields(policy) if f"`{field.name}`" not in row] == []
+
+
+def test_every_command_and_option_is_described():
+    [commands] = [action.choices for action in build_parser()._actions if action.dest == "command"]
+    for name, parser in commands.items():
+        [usage] = re.findall(rf"(?m)^\| `marginflow {name}\b(.*?)` \|", page("commands.md"))
+        options = {flag for action in parser._actions for flag in action.option_strings}
+        assert set(re.findall(r"--[\w-]+", usage)) == options - {
+            "-h",
+            "--help",
+            "--home",
+            "--verbose",
+        }
+
+
+def test_every_setting_is_described():
+    spans = re.findall(r"`(.*?)`", page("settings.md")) + blocks("settings.md", "toml")
+    named = set(re.findall(r"[\w-]+", " ".join(spans)))
+    keys = {
+        key
+        for _, section in Settings()
+        if isinstance(section, Section)
+        for key in type(section).model_fields
+    }
+    assert keys - named == {"expectations"}  # That one is the workspace's folder.
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_every_link_leads_somewhere(name):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page(name)):
+        path = (ROOT / "docs" / name).parent / target if target else ROOT / "docs" / name
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_every_example_of_settings_loads(name, tmp_path):
+    for text in blocks(name, "toml") if name != "settings.md" else ():
+        (tmp_path / "marginflow.toml").write_text(text)
+        assert load_settings(tmp_path / "marginflow.toml") != Settings()
+    for text in blocks(name, "yaml"):
+        (tmp_path / "own.yaml").write_text(text)
+        assert own_expectations(tmp_path)["own.yaml"]
+
+
+def test_every_page_with_commands_is_followed_by_a_test():
+    tests = "".join(path.read_text() for path in (ROOT / "tests" / "flows").glob("test_*.py"))
+    assert [name for name in PAGES if commands(name) and f'"{name}"' not in tests] == []
+
+
+def test_the_readmes_make_targets_exist():
+    targets = {t for name in PAGES for t in re.findall(r"(?m)(?:^|`)make (\w+)", page(name))}
+    assert {"demo", "test", "reproduce"} < targets
+    subprocess.run(["make", "--dry-run", *targets], cwd=ROOT, check=True, capture_output=True)

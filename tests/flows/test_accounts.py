@@ -178,7 +178,10 @@ def test_mixed_currencies_need_a_rate(mine):
         done.status == 1 and "line 6: The account" in done.err and "mixes USD and GBP" in done.err
     )
     mine.light("portfolio.currency = 'USD'")
-    assert "BRN is in GBP, and portfolio.rates has no rate" in mine("portfolio", mine.home / "book.csv").err
+    assert (
+        "BRN is in GBP, and portfolio.rates has no rate"
+        in mine("portfolio", mine.home / "book.csv").err
+    )
     mine.light("portfolio = {currency = 'USD', rates = {GBP = 1.25}, compare_with = []}")
     table = mine("portfolio", mine.file("account,product,contract,lots\na,BRN,2020-09,4")).table
     pounds = mine.table("margins").query("product == 'BRN' and contract == '2020-09'").iloc[-1]

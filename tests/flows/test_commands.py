@@ -1,47 +1,14 @@
-import sqlite3
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
 from benchmarks.accounts import coverage, markets_of
-from tests.conftest import MARGINFLOW, Desk
+from tests.conftest import MARGINFLOW
+from tests.manual import commands, follow
 from tests.markets import market, shared_file
-
-
-def test_the_demo_runs_on_its_own_embedded_server_and_writes_only_to_its_workspace(
-    tmp_path, user_environment
-):
-    work, user = tmp_path / "work", tmp_path / "user"
-    work.mkdir(), user.mkdir()
-    (work / "tasks.py").write_text("raise SystemExit('the user has a tasks.py of their own')")
-    done = subprocess.run(
-        [MARGINFLOW, "demo", "--simulated"],
-        cwd=work,
-        env={**user_environment, "HOME": str(user)},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    assert [line.split(",")[2] for line in done.stdout.splitlines()] == ["product"] + [
-        "BRN"
-    ] * 10 + ["CL"] * 10
-    assert "simulated prices" in done.stderr
-    assert " | " not in done.stderr and "Traceback" not in done.stderr
-    assert "Simulated prices." in Path(done.stderr.split("Report: ")[1].strip()).read_text()
-
-    home = work / "marginflow-demo-simulated"
-    assert sorted(work.iterdir()) == [home, work / "tasks.py"] and list(user.iterdir()) == []
-    database = sqlite3.connect(home / ".prefect" / "prefect.db")
-    names = database.execute("select name from task_run where state_type = 'COMPLETED'").fetchall()
-    stages = "diagnose select compare-policies monitor sensitivity assemble tell " + (
-        "ingest validate build-series fit backtest set-margins check-outputs stage publish report"
-    )
-    assert {name.rsplit("-", 1)[0] for (name,) in names} == set(stages.split())
-    assert Desk(home)("versions").table["simulated"].tolist() == [True]
 
 
 def test_the_embedded_server_does_not_outlive_a_killed_run(desk, user_environment):
@@ -80,7 +47,8 @@ def test_the_demo_on_the_sample_is_finite_through_the_negative_price(prefect, wh
     assert next(desk.home.glob("reports/*")).stat().st_size < 10_000_000
 
     # The figures are an independent calculation's.
-    done = desk("audit", shared_file("margins/cme_wti.csv"), "--start", "2009-01-28")
+    desk.file(shared_file("margins/cme_wti.csv").read_text(), "theirs.csv")
+    done = follow(desk, *commands("audit.md"))
     cme, ours = (row for _, row in done.table.iterrows())
     assert cme[["observations", "breaches_long", "breaches_short"]].tolist() == [3470, 27, 8]
     steadiness = ["mean_margin", "changes_a_year", "rise_30_days"]

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.flows.conftest import drawn, open_report
+from tests.manual import commands, follow
 from tests.markets import market
 
 SETTINGS = """
@@ -11,6 +12,7 @@ forecast = {models = ['robust-t'], nearbys = 3, min_history_days = 60}
 spread = '1:0:1'
 window_weeks = 26
 """
+RUN, CRACK, SINGLE = commands("hedging.md")
 MODELS = ["naive", "ols-31", "ols-13", "ols-11", "ewma-11", "bekk", "asymmetric-bekk"]
 
 
@@ -28,16 +30,14 @@ def refinery(new_desk):
     desk = new_desk()
     desk.settings(SETTINGS)
     crude, oil = market(seed=1, nearbys=4), market("HO", seed=2, nearbys=4, price=1.8)
-    prices = pd.concat([with_spot(crude, 1), with_spot(oil, 2)])
-    desk.run(
-        prices[
-            ~(prices["date"].between("2019-10-07", "2019-10-09") & (prices["product"] == "HO-SPOT"))
-        ]
-    )
-    rates = desk.file("date,rate\n2019-01-02,2.6\n2020-06-01,5.2\n", "bills.csv")
-    desk.options = ("--volume-barrels", 90_000, "--rate-file", rates, "--end", "2020-06-26")
-    desk.done = desk("hedge", *desk.options)
-    assert desk.done.status == 0, desk.done.err
+    prices = pd.concat([with_spot(crude, 1), with_spot(oil, 2)], ignore_index=True)
+    gap = prices["date"].between("2019-10-07", "2019-10-09") & (prices["product"] == "HO-SPOT")
+    # Simulated prices, under the names that the manual's commands have.
+    for name, rows in prices[~gap].groupby(prices["contract"][~gap] == "spot"):
+        desk.file(rows, f"PET_PRI_{'SPT' if name else 'FUT'}_S1_D.xls")
+    desk.file("date,rate\n2019-01-02,2.6\n2020-06-01,5.2\n", "DTB3.csv")
+    follow(desk, RUN)
+    desk.done = follow(desk, CRACK)
     return desk
 
 
@@ -50,7 +50,7 @@ def test_the_seven_hedges_are_published_in_and_out_of_sample(refinery):
     kinds = table[["commission", "bid_ask", "rolling", "funding", "interest"]]
     assert table["mean_cost"].tolist() == pytest.approx(kinds.sum(axis=1).tolist())
     pd.testing.assert_frame_equal(refinery.table("hedges"), table)
-    again = refinery("hedge", *refinery.options)
+    again = follow(refinery, CRACK)
     assert "Nothing has changed since version 2" in again.err and refinery("verify").status == 0
 
 
@@ -72,9 +72,7 @@ def test_it_ends_with_the_lots_to_hold_and_the_cash_to_keep(refinery):
 def test_a_missing_week_and_missing_rates_are_stated(refinery):
     said = refinery.done.err
     assert "1 week(s) lack a price in some leg: those of 2019-10-09" in said
-    assert (
-        "bills.csv has no risk-free rate for 66 week(s), so it is assumed to be 2% a year" in said
-    )
+    assert "DTB3.csv has no risk-free rate for 66 week(s), so it is assumed to be 2% a year" in said
     assert "No borrowing rate was given" in said
     last = refinery.table("hedge_weeks").query("model == 'naive' and sample == 'out'").iloc[-1]
     assert last["interest"] == pytest.approx((last["unhedged"] - last["hedged"]) * 0.001 / 2)
@@ -82,8 +80,7 @@ def test_a_missing_week_and_missing_rates_are_stated(refinery):
 
 def test_a_single_spot_with_a_fixed_margin(refinery, tmp_path):
     desk = refinery.copy(tmp_path / "home")
-    options = ("--spot", "ho-spot", "--future", "HO", "--volume-barrels", -10_000)
-    done = desk("hedge", *options, "--margin-per-bundle", 5.2)
+    done = follow(desk, SINGLE)
     # One of the 50 periods spans the missing week.
     assert done.table["funding"][0] == pytest.approx(5.2 * 0.02 / 52 * 51 / 50)
     assert desk.table("hedge_plan").query("model == 'naive'")["lots"].sum() == 10

@@ -1,6 +1,3 @@
-import re
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,21 +11,26 @@ from riskmodels import (
     backtest_var,
     fit_curve,
     fit_model,
+    hedging,
     register_model,
     rollover_series,
 )
 from riskmodels.forecast.models import MODELS
+from tests.manual import blocks, page
 from tests.markets import forecast_rows, garch_moves, market
 
 MOVES = garch_moves(300)
-MANUAL = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
 
 
 def test_the_manual_names_all_that_is_public_and_its_examples_run(monkeypatch):
-    assert [name for name in riskmodels.__all__ if f"`{name}" not in MANUAL] == []
+    assert [
+        name
+        for name in [*riskmodels.__all__, *hedging.__all__]
+        if f"`{name}" not in page("python.md")
+    ] == []
     monkeypatch.setattr("riskmodels.forecast.models.MODELS", dict(MODELS))
     names = {"prices": market(start="2018-01-02", nearbys=4)}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", MANUAL, re.S)), names)
+    exec("\n".join(blocks("python.md", "python")), names)
     assert names["comparison"].league["rank"].tolist() == [1, 2, 3]
 
 

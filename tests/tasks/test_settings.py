@@ -61,6 +61,8 @@ def test_the_commented_settings_show_the_defaults(desk, load):
     defaults = Settings().resolved()
     for example in ("model", "round_per_lot", "round_per_lot_by_product", "overrides"):
         assert shown["margin"].pop(example) != defaults["margin"].pop(example)
+    for example in ("currency", "rates"):
+        assert shown["portfolio"].pop(example) != defaults["portfolio"].pop(example)
     assert shown == {name: defaults[name] for name in shown}
 
 
@@ -158,7 +160,7 @@ def test_models_can_be_varied_or_given_to_arch(load):
 
 
 def test_all_means_every_model_of_the_papers(load):
-    assert len(load("forecast.models = ['all']").fitted_models) == 24 + 1
+    assert len(load("forecast.models = ['all']").fitted_models) == 25 + 1
 
 
 def test_the_levels_always_include_one_day_at_99_percent(load):
