@@ -36,6 +36,8 @@ _BY_VALUE = {
         "value_lengths_to_equal",
     )
 }
+_FEW_VALUES = 32
+_PASSED: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -110,33 +112,44 @@ def _distinct(column: pd.Series) -> pd.Series:
         return column.drop_duplicates()
     bits = values.view(f"i{values.itemsize}")
     changes = np.flatnonzero(bits[1:] != bits[:-1]) + 1
-    return column.iloc[np.append(0, changes)[: len(column)]].drop_duplicates()
+    distinct = column.iloc[np.append(0, changes)[: len(column)]].drop_duplicates()
+    return distinct.astype("str") if distinct.dtype == "category" else distinct
 
 
-def _distinct_values(suite: list[Any], table: pd.DataFrame) -> pd.DataFrame | None:
-    """Each column's, repeated to one length; None unless the suite judges each value alone.
-
-    Great Expectations hashes a batch and passes over it several times for each expectation.
-    """
-    if not all(one["type"] in _BY_VALUE and one["kwargs"]["column"] in table for one in suite):
-        return None
-    columns = dict.fromkeys(one["kwargs"]["column"] for one in suite)
-    values = {name: _distinct(table[name]) for name in columns}
+def _side_by_side(values: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """Each repeated to one length."""
     rows = np.arange(max(map(len, values.values())))
-    return pd.DataFrame(
-        {
-            name: (one.astype("str") if one.dtype == "category" else one).array[
-                rows % max(len(one), 1)
-            ]
-            for name, one in values.items()
-        }
-    )
+    return pd.DataFrame({name: one.array[rows % max(len(one), 1)] for name, one in values.items()})
+
+
+def _question(expectation: Any, values: pd.Series, parameters: Mapping[str, object]) -> str:
+    asked = repr((expectation["type"], expectation["kwargs"]))
+    used = {name: value for name, value in parameters.items() if f"'{name}'" in asked}
+    return repr((asked, used, values.dtype, values.tolist())) if len(values) <= _FEW_VALUES else ""
 
 
 def run_suite(name: str, table: pd.DataFrame, **parameters: object) -> SuiteResult:
-    """Check `table`. The parameters fill the suite's `$PARAMETER`s, and its messages."""
+    """Check `table`. The parameters fill the suite's `$PARAMETER`s, and its messages.
+
+    Great Expectations hashes a batch, passes over it several times for each expectation, and has a
+    fixed cost for each. So a suite that judges each value alone gets a column's distinct values,
+    and is not asked again about a few that it has passed: most columns are flags.
+    """
     suite = _suite(name)
-    return run_expectations(name, suite, table, parameters, _distinct_values(suite, table))
+    if not all(one["type"] in _BY_VALUE and one["kwargs"]["column"] in table for one in suite):
+        return run_expectations(name, suite, table, parameters)
+    values = {one["kwargs"]["column"]: _distinct(table[one["kwargs"]["column"]]) for one in suite}
+    questions = [_question(one, values[one["kwargs"]["column"]], parameters) for one in suite]
+    if not (new := [one for one, q in zip(suite, questions, strict=True) if q not in _PASSED]):
+        return SuiteResult([], np.ones(len(table), dtype=bool))
+    result = run_expectations(name, new, table, parameters, _side_by_side(values))
+    failed = {found.check for found in result.findings}
+    _PASSED.update(
+        question
+        for one, question in zip(suite, questions, strict=True)
+        if question and one["meta"]["check"] not in failed
+    )
+    return result
 
 
 def run_expectations(

@@ -15,6 +15,7 @@ from tasks.ingest.schedules import Schedule, read_schedule
 from tasks.run import code_hash, require_files
 from tasks.settings.file import load_settings
 from tasks.settings.schema import Settings
+from tasks.settings.section import LONGEST_HORIZON
 from tasks.store.manifest import Audit, Manifest
 from tasks.store.tables import read_table, write_table
 from tasks.store.versions import sha256
@@ -57,7 +58,7 @@ def begin_audit(workspace: Workspace, path: Path, scope: Scope) -> AuditRun:
     """Refuse a wrong request or an unreadable file, before any work starts."""
     settings = load_settings(workspace.settings_file)
     require_files([path])
-    longest = min(20, settings.forecast.min_history_days - SETTLING_DAYS - 5)
+    longest = min(LONGEST_HORIZON, settings.forecast.min_history_days - SETTLING_DAYS - 5)
     if not 1 <= scope.horizon_days <= longest:
         raise UsageError(f"The horizon must be from 1 to {longest} days.")
     if scope.start and scope.end and scope.end < scope.start:

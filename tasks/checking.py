@@ -1,5 +1,6 @@
 """The checks of one file alone, with nothing stored."""
 
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,7 @@ from riskmodels.contracts.products import PRODUCTS
 from tasks.errors import UnreadableFile, UsageError
 from tasks.ingest.limits import read_file
 from tasks.ingest.names import Catalogue
-from tasks.ingest.reading import Reading, read_prices, unreadable
+from tasks.ingest.reading import Reading, passed_over, read_prices, unreadable
 from tasks.settings.ingest import FileSettings
 from tasks.settings.schema import Settings
 from tasks.validation import check_rows
@@ -28,7 +29,9 @@ def _read(path: Path, settings: Settings, product: str | None) -> Reading:
     found = [one for one in rows["product"].unique() if one]
     for wanted in (code, f"{code}-SPOT"):
         if same := [one for one in found if one.upper() == wanted.upper()]:
-            return Reading(rows[rows["product"].isin([*same, ""])], reading.findings)
+            kept = rows["product"].isin([*same, ""])
+            others = passed_over(path.name, Counter(rows["product"][~kept]), "info", "as asked")
+            return Reading(rows[kept], reading.findings + others)
     if len(found) == 1 and code in products.keys() - PRODUCTS.keys():
         entries = how.files or [FileSettings(match="*")]
         files = [entry.model_copy(update={"product": code}) for entry in entries]

@@ -6,7 +6,7 @@ from datetime import date, datetime
 import pandas as pd
 import xlsxwriter
 
-from riskmodels.margin.adjustments import due_days, round_up
+from riskmodels.margin.adjustments import in_force_from, round_up
 from riskmodels.margin.table import latest_rows
 from riskmodels.sides import SIDES
 from tasks.errors import UsageError
@@ -26,7 +26,7 @@ COLUMNS = [
 def _announced(margins: pd.DataFrame, point_value: float, step: float | None) -> pd.DataFrame:
     """The rule's changes that are still under notice. They belong to a nearby, not a contract."""
     last = latest_rows(margins)
-    stands = (due_days(margins) == margins["rule_effective"]) & margins["nearby"].isin(
+    stands = (in_force_from(margins) == margins["rule_effective"]) & margins["nearby"].isin(
         last["nearby"]
     )
     rows = margins.assign(

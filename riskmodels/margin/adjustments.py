@@ -46,7 +46,7 @@ def _add_on(rows: pd.DataFrame, product: Product, how: Adjustments) -> FloatArra
     return np.where(as_days(rows["expiry"]) < reach, how.expiry_add_on, 0.0)
 
 
-def due_days(decided: pd.DataFrame) -> pd.Series:
+def in_force_from(decided: pd.DataFrame) -> pd.Series:
     """Each rule margin's day, or sooner where a later one on shorter notice overtakes it."""
     return decided[::-1].groupby("nearby")["rule_effective"].cummin()[::-1]
 
@@ -59,7 +59,7 @@ def _in_force(rows: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
     decided = decided.drop_duplicates([key for key in keys if key != "as_of"])
     found = pd.merge_asof(
         pd.DataFrame({"nearby": rows["nearby"], "due": as_days(rows["effective"])}),
-        decided.assign(due=as_days(due_days(decided))).sort_values("due", kind="stable"),
+        decided.assign(due=as_days(in_force_from(decided))).sort_values("due", kind="stable"),
         on="due",
         by="nearby",
     )

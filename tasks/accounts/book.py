@@ -50,6 +50,16 @@ class Portfolio:
         given = self.name, sha256(self.raw), self.markets.settings
         return study_fingerprint(self.markets.version, self.codes, *given)
 
+    @property
+    def cautions(self) -> list[str]:
+        names = (name for name in self.accounts if not name.isascii())
+        guessed = [name for name in names if name.encode("cp1252", "replace") in self.raw]
+        return self.markets.cautions(self.codes, self.close) + [
+            f"{self.name} is not UTF-8, and was read as Western text. If {name!r} is garbled, save"
+            " it as UTF-8."
+            for name in guessed[:1]
+        ]
+
     def book_of(self, rows: pd.DataFrame, close: np.datetime64) -> Book:
         account = self.accounts.get_indexer(rows["account"])
         lots = rows["lots"].to_numpy(dtype=float)

@@ -121,7 +121,7 @@ def simulate_accounts(portfolio: Portfolio) -> Results:
         contribution=margined.contributions,
         concentration=margined.parts["concentration"],
     )
-    warnings = markets.cautions(portfolio.codes, portfolio.close)
+    warnings = portfolio.cautions
     warnings += [
         f"{code} {contract} has had too few prices of its own lately, so it gets no offset."
         for code, contract in dict.fromkeys(contracts_of(rows[margined.parts["no_offset"] > 0]))

@@ -45,6 +45,7 @@ def _cells(name: str, sheet: Sheet) -> pd.DataFrame:
 def _lots(cells: pd.DataFrame, delimiter: str | None) -> pd.Series:
     """Signed by the side, where there is one. A negative amount that is long is no number."""
     texts = cells["lots"].mask(cells["lots"].str.contains(_ONLY_PRICES), "?")
+    texts = texts.str.replace(r"^([0-9][0-9.,]*)-$", r"-\1", regex=True)
     lots, sign = parse_numbers(texts, amounts_mark(texts, delimiter)), cells["side"].str.lower()
     if (sign != "").any():
         sign = sign.map(_SIGNS).where(lots != 0, 1)

@@ -23,7 +23,7 @@ def _parse(sheet: Sheet, how: IngestSettings) -> pd.Series:
     days = sheet.cells[dated].astype("str")
     texts = sheet.cells[others[0] if column is None else column].astype("str")
     texts = texts.str.removesuffix("%").str.strip()
-    given = ~is_blank(texts).astype(bool)
+    given = ~is_blank(texts, "nan").astype(bool)
     dates = parse_dates(days, is_day_first(days, how.date_order))
     # No rate is in the thousands, so the mark in 1,330 is a decimal one.
     mark = "," if texts.str.contains(",").any() else "."

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Horizon = Annotated[int, Field(ge=1, le=20, strict=True)]
+LONGEST_HORIZON = 20
+Horizon = Annotated[int, Field(ge=1, le=LONGEST_HORIZON, strict=True)]
 Confidence = Annotated[float, Field(ge=0.9, le=0.9999, strict=True)]
 
 

@@ -73,3 +73,19 @@ def test_each_check_of_forecasts_can_fail(outputs, es, check):
 def test_a_check_that_cannot_run_is_an_error_and_not_a_pass():
     with pytest.raises(RuntimeError, match="did not run"):
         run_suite("forecasts", pd.DataFrame({"other": [1]}))
+
+
+def test_values_that_passed_once_are_judged_anew_under_other_parameters():
+    table = pd.DataFrame(
+        {
+            "constant": [False],
+            "days_of_history": 100,
+            "contracts_in_scope": 1,
+            "share_priced": 1.0,
+            "longest_gap_in_last_20_closes": 0,
+            "date": pd.Timestamp("2020-01-02"),
+            "product": "CL",
+        }
+    )
+    found = [run_suite("history", table, min_history_days=n).findings for n in (100, 101, 101, 100)]
+    assert list(map(len, found)) == [0, 1, 1, 0]

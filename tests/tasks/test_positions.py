@@ -31,7 +31,7 @@ def read(content):
     [
         HEADER + "007,CL,2020-05,1200\nTotal,BRN,2020-06,-3",
         "Our book\n\nAccount;Product;Contract;Qty\n007;wti;CLK20;1.200\nTotal;Brent;Jun 20;(3)\n",
-        HEADER + '007,CL,202005,"1,200"\nTotal,CO,M20,-3.0\nTotal,,,1197\nSource: back office',
+        HEADER + '007,CL,202005,"1,200"\nTotal,CO,M20,3.0-\nTotal,,,1197\nSource: back office',
         "account,product,contract,side,lots\n007,CL,2020-05,Buy,1200\nTotal,BRN,2020-06,S,3",
         workbook(
             Book=pd.DataFrame(
