@@ -63,7 +63,7 @@ def with_study(
     """In place of any earlier one, of whose files only the `kept` ones stay."""
     parts = {
         table: kept.get(table, [])
-        + (write_table(store, table, tables[table], None) if len(tables.get(table, ())) else [])
+        + write_table(store, table, tables.get(table, pd.DataFrame()), None)
         for table in STUDY_TABLES[name]
     }
     return replace(version, tables=version.tables | parts, studies=version.studies | {name: study})

@@ -51,6 +51,16 @@
     message: "The row is an option. Only futures can be margined."
 
 - type: expect_column_values_to_be_null
+  kwargs: {column: other_owner}
+  severity: critical
+  meta:
+    check: schema
+    action: refused
+    message: >-
+      The account {account!r} has another {other_owner} here than on its first line. Give each account
+      a name of its own, or remove that column.
+
+- type: expect_column_values_to_be_null
   kwargs: {column: fault}
   severity: critical
   meta:

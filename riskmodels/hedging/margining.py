@@ -107,7 +107,7 @@ def cash_at_risk(pnl: pd.Series, margin_rise: pd.Series | float) -> float:
     It is the larger of that of the days as they were, and rescaled to the volatility of now.
     """
     pnl = pnl.dropna()
-    if len(pnl) < FEWEST_CASH_DAYS:
+    if len(pnl) < FEWEST_CASH_DAYS or not pnl.any():
         return np.nan
     volatility = pd.Series(np.sqrt(CappedEwma().variance(pnl.to_numpy()[:, None]))[:, 0], pnl.index)
     calls = (margin_rise - pnl).reindex(pnl.index)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskmodels.arrays import DateArray, FloatArray, IntArray, rows_with
+from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray, rows_with
 from riskmodels.contracts.products import Product
 from riskmodels.series.constant_maturity import straddle
 from riskmodels.series.curve import Curve
@@ -55,6 +55,8 @@ class Holding(NamedTuple):
     pnl: FloatArray
     turnover: FloatArray
     """The share that must move into a later contract, to be at the maturity again at the end."""
+    reaches: BoolArray
+    """Whether any contract with a price lies beyond the maturity."""
 
 
 def _prices(curve: Curve, days: DateArray) -> tuple[FloatArray, IntArray]:
@@ -84,8 +86,9 @@ def _in_one(
         (weights * before[weeks, columns]).sum(axis=1),
         (weights * (after - before)[weeks, columns]).sum(axis=1),
         (ends - starts) / np.timedelta64(1, "D") / gap,
+        rows_with(left >= days),
     )
-    return holding, rows_with(usable).astype(np.int64) + rows_with(left >= days)
+    return holding, rows_with(usable).astype(np.int64) + holding.reaches
 
 
 def hold(leg: Leg, starts: DateArray, ends: DateArray, maturity_days: int) -> Holding:
@@ -125,7 +128,9 @@ def spread_weeks(
     end: np.datetime64 | None = None,
     excluded: Sequence[date] = (),
 ) -> Weeks | None:
-    """A week with no close is spanned by the next. None if there are not two closes."""
+    """Up to the last close from which every leg can be held. None if there are not two closes.
+
+    A week with no close is spanned by the next."""
     dates = pd.Series(reduce(np.intersect1d, (leg.dates for leg in legs)))
     dates = dates[~(dates < pd.Timestamp(start)) & ~(dates > pd.Timestamp(end))]
     days = dates.to_numpy().astype("datetime64[D]")
@@ -133,6 +138,14 @@ def spread_weeks(
         return None
     ends = np.append(closes[1:], _wednesdays(closes[-1:]) + _WEEK)
     holdings = [hold(leg, closes, ends, maturity_days) for leg in legs]
+    holdable = np.all([np.isfinite(holding.price) for holding in holdings], axis=0)
+    if not holdable[-1]:
+        last_held = closes[holdable][-1:]
+        return (
+            spread_weeks(legs, maturity_days, start, _wednesdays(last_held)[0], excluded)
+            if len(last_held)
+            else None
+        )
     barrels = np.array([leg.barrels for leg in legs])
     levels = np.column_stack([_prices(leg.spot, closes)[0][:, 0] for leg in legs])
     futures = np.column_stack([holding.pnl[:-1] for holding in holdings])

@@ -85,5 +85,5 @@ class Market:
             known * short[row],
             days_left[row],
             self.volatility[day],
-            self._offsets[day],
+            self._offsets[day] & (np.busday_count(self.dates[day], close) <= RECENT_DAYS),
         )

@@ -36,6 +36,7 @@ class Portfolio:
     """`account`, `product`, `contract` and `lots`, with each contract once in an account."""
     currencies: pd.Series
     """By account, in the file's order."""
+    warnings: list[str]
 
     @property
     def accounts(self) -> pd.Index:
@@ -49,16 +50,6 @@ class Portfolio:
     def fingerprint(self) -> str:
         given = self.name, sha256(self.raw), self.markets.settings
         return study_fingerprint(self.markets.version, self.codes, *given)
-
-    @property
-    def cautions(self) -> list[str]:
-        names = (name for name in self.accounts if not name.isascii())
-        guessed = [name for name in names if name.encode("cp1252", "replace") in self.raw]
-        return self.markets.cautions(self.codes, self.close) + [
-            f"{self.name} is not UTF-8, and was read as Western text. If {name!r} is garbled, save"
-            " it as UTF-8."
-            for name in guessed[:1]
-        ]
 
     def book_of(self, rows: pd.DataFrame, close: np.datetime64) -> Book:
         account = self.accounts.get_indexer(rows["account"])
@@ -104,7 +95,9 @@ def open_portfolio(store: Store, settings: Settings, version: Manifest, path: Pa
     name, markets = path.name, Markets(store, version, settings.portfolio.model_dump(mode="json"))
     try:
         raw = read_file(path)
-        lines = read_positions(name, raw, settings.all_products, settings.ingest.aliases)
+        lines, dated, warnings = read_positions(
+            name, raw, settings.all_products, settings.ingest.aliases
+        )
     except UnreadableFile as error:
         raise RefusedFile([unreadable(name, error)]) from error
     close = markets.last_close(lines["product"].unique().tolist())
@@ -119,9 +112,11 @@ def open_portfolio(store: Store, settings: Settings, version: Manifest, path: Pa
     rows = rows[[contract in listed[code] for code, contract in contracts_of(rows)]]
     settings.require_products(rows["product"].unique())
     order = lines["account"].unique()
-    return Portfolio(
-        settings, markets, name, raw, close, rows.reset_index(drop=True), currencies[order]
-    )
+    warnings += markets.cautions(sorted(listed))
+    if dated is not None and dated < close:
+        warnings.append(f"The positions in {name} are dated {dated}, before the close of {close}.")
+    rows = rows.reset_index(drop=True)
+    return Portfolio(settings, markets, name, raw, close, rows, currencies[order], warnings)
 
 
 def begin_portfolio(workspace: Workspace, path: Path) -> Portfolio:

@@ -164,12 +164,12 @@ class Markets:
         states = (self.version.products[code] for code in codes if code in self.version.products)
         return np.datetime64(max((state.as_of for state in states), default=self.version.as_of))
 
-    def cautions(self, codes: list[str], close: np.datetime64) -> list[str]:
+    def cautions(self, codes: list[str]) -> list[str]:
+        latest, states = self.version.as_of, {code: self.version.products[code] for code in codes}
         return [
             f"{code} is held at its last margins."
             if state.held
-            else f"The prices and margins of {code} are as of {state.as_of}, not {close}."
-            for code in codes
-            for state in [self.version.products[code]]
-            if state.held or state.as_of < str(close)
+            else f"The prices and margins of {code} are as of {state.as_of}, not {latest}."
+            for code, state in states.items()
+            if state.held or state.as_of < latest
         ]

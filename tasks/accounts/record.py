@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.accounts.book import Portfolio
-from tasks.accounts.simulating import DEFAULT, Results, earlier_parts
+from tasks.accounts.simulating import DEFAULT, HISTORY_TABLES, Results, other_closes
 from tasks.errors import DataError
 from tasks.store.manifest import Manifest, Study
 from tasks.store.schemas import SCHEMAS
@@ -41,7 +41,7 @@ def stage_accounts(portfolio: Portfolio, version: Manifest, results: list[Result
     for name, table in tables.items():
         dated = table if "as_of" in table else table.assign(as_of=portfolio.close)
         tables[name] = dated.reindex(columns=SCHEMAS[name].names)
-    store = portfolio.markets.store
+    store, others = portfolio.markets.store, other_closes(portfolio)
     store.put("raw", portfolio.raw)
     study = Study(
         version=version.version,
@@ -50,5 +50,7 @@ def stage_accounts(portfolio: Portfolio, version: Manifest, results: list[Result
         settings=dict(portfolio.markets.settings),
         fingerprint=portfolio.fingerprint,
         warnings=[warning for one in results for warning in one.warnings],
+        closes=[*others, str(portfolio.close)],
     )
-    return with_study(store, version, "portfolio", study, tables, earlier_parts(portfolio))
+    kept = {name: [files[name][0] for files in others.values()] for name in HISTORY_TABLES}
+    return with_study(store, version, "portfolio", study, tables, kept)

@@ -6,26 +6,29 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from riskmodels.arrays import DateArray, FloatArray
+from riskmodels.arrays import DateArray, FloatArray, IntArray
 from riskmodels.contracts.listing import as_days
 from riskmodels.margin.table import extend_margins
 from riskmodels.portfolio.accounts import margin_book
 from riskmodels.portfolio.market import Market
 from riskmodels.portfolio.replay import coming_days, continued_prices
+from riskmodels.series.curve import Curve
+from riskmodels.series.history import from_neighbours
 from tasks.accounts.markets import Markets, market_of
 from tasks.accounts.what_if import Proposal
 from tasks.errors import DataError, UsageError
 from tasks.margining import replay_policies
-from tasks.modelling import build_series, scenario_moves
+from tasks.modelling import build_series, scenario_moves, stored_curve
+from tasks.progress import log
 from tasks.settings.schema import Settings
 from tasks.store.tables import read_margins, read_table
 
 MOST_DAYS = 400
 
 
-def _period(markets: list[Market], start: date, end: date) -> tuple[DateArray, list[FloatArray]]:
-    """Its common dates, and each product's moves from one to the next, in money a lot."""
-    dates = reduce(np.intersect1d, (market.dates for market in markets))
+def _period(curves: list[Curve], start: date, end: date) -> DateArray:
+    """The dates in it that all have, after the last such one before it."""
+    dates = reduce(np.intersect1d, (curve.dates[~curve.padding] for curve in curves))
     inside = np.flatnonzero((dates >= np.datetime64(start)) & (dates <= np.datetime64(end)))
     if not len(inside) or inside[0] == 0 or dates[-1] < np.datetime64(end) - 6:
         known = f"from {dates[0]} to {dates[-1]}" if len(dates) else "on no common date"
@@ -34,9 +37,23 @@ def _period(markets: list[Market], start: date, end: date) -> tuple[DateArray, l
         )
     if len(inside) > MOST_DAYS:
         raise UsageError(f"A period to replay has at most {MOST_DAYS} settlement days.")
-    days = dates[inside[0] - 1 : inside[-1] + 1]
-    totals = (market.total_moves[np.searchsorted(market.dates, days)] for market in markets)
-    return days[1:], [np.diff(total, axis=0) for total in totals]
+    return dates[inside[0] - 1 : inside[-1] + 1]
+
+
+def _moves(curve: Curve, days: DateArray, held: IntArray) -> FloatArray:
+    """From each of the days to the next, by nearby. Dates that the models ignore count here."""
+    rows = np.searchsorted(curve.dates, days)
+    inside = slice(rows[0] + 1, rows[-1] + 1)
+    missing = np.isnan(curve.pnl[inside][~curve.padding[inside]])
+    for nearby in held:
+        lack = f"{curve.product.code} nearby {nearby} has no move of its own on"
+        lack += f" {missing[:, nearby - 1].sum()} of the period's {len(missing)} days"
+        if missing[:, nearby - 1].mean() > 0.5:
+            raise DataError(f"{lack}, so it can't be replayed.")
+        if missing[:, nearby - 1].any():
+            log.warning("warning: %s. It takes a neighbour's there, or stays as it is.", lack)
+    totals = np.nan_to_num(from_neighbours(curve.pnl)).cumsum(axis=0)
+    return np.diff(totals[rows], axis=0)
 
 
 def _market_after(
@@ -44,12 +61,7 @@ def _market_after(
 ) -> Market:
     """With the margins that the policy would go on to publish."""
     store, version, product = markets.store, markets.version, settings.all_products[code]
-    prices = continued_prices(
-        product,
-        read_table(store, version, "prices", code),
-        days,
-        moves / (product.point_value * markets.rate(code)),
-    )
+    prices = continued_prices(product, read_table(store, version, "prices", code), days, moves)
     series, how = build_series(settings, code, prices), settings.margining
     champions = read_table(store, version, "champions", code)
     if len(champions):
@@ -73,7 +85,14 @@ def replay(settings: Settings, proposal: Proposal, start: date, end: date) -> pd
     keys, codes = list(held), sorted({code for code, _ in held})
     settings.require_products(codes)
     book = markets.book(1, np.zeros(len(keys), int), keys, np.array([*held.values()], float), close)
-    past, moves = _period([markets[code] for code in codes], start, end)
+    store, version = markets.store, markets.version
+    curves = [stored_curve(settings, store, version, code, markets[code].depth) for code in codes]
+    period = _period(curves, start, end)
+    moves = [_moves(one, period, book.nearby[book.product == one.product.code]) for one in curves]
+    past, values = (
+        period[1:],
+        [one.product.point_value * markets.rate(one.product.code) for one in curves],
+    )
     days = coming_days([settings.all_products[code] for code in codes], close, len(past))
     after = {
         code: _market_after(settings, markets, code, days, own)
@@ -81,9 +100,8 @@ def replay(settings: Settings, proposal: Proposal, start: date, end: date) -> pd
     }
     capacity = np.array([markets.capacity(*key, close) for key in keys])
     margins = [margin_book(book, after, day, markets.rules, capacity) for day in (close, *days)]
-    by_position = [
-        moves[codes.index(c)][:, n - 1] for c, n in zip(book.product, book.nearby, strict=True)
-    ]
+    places = zip(map(codes.index, book.product), book.nearby, strict=True)
+    by_position = [values[place] * moves[place][:, nearby - 1] for place, nearby in places]
     table = pd.DataFrame(
         {
             "account": proposal.account,

@@ -22,19 +22,15 @@ class Results(NamedTuple):
     warnings: list[str]
 
 
-def earlier_parts(portfolio: Portfolio) -> dict[str, list[Part]]:
-    """The files of the closes before this one. Each close has one in each table."""
-    store, version = portfolio.markets.store, portfolio.markets.version
-    kept = {}
-    for name in HISTORY_TABLES:
-        parts = list(version.tables.get(name, []))
-        while parts:
-            last = read_table(store, replace(version, tables={name: parts[-1:]}), name)
-            if last["as_of"].iloc[0] < portfolio.close:
-                break
-            parts.pop()
-        kept[name] = parts
-    return kept
+def other_closes(portfolio: Portfolio) -> dict[str, dict[str, list[Part]]]:
+    """By close, the file that each of the tables with a history has for it."""
+    version = portfolio.markets.version
+    closes = version.studies["portfolio"].closes if "portfolio" in version.studies else []
+    return {
+        close: {name: [version.tables[name][place]] for name in HISTORY_TABLES}
+        for place, close in sorted(enumerate(closes), key=lambda pair: pair[1])
+        if close != str(portfolio.close)
+    }
 
 
 def _margins_of(portfolio: Portfolio, rows: pd.DataFrame, close: np.datetime64) -> FloatArray:
@@ -56,15 +52,16 @@ def _change(portfolio: Portfolio, margins: FloatArray) -> dict[str, FloatArray]:
     closes = [day for code in portfolio.codes for day in markets[code].outrights.closes[-2:]]
     if not (earlier := [day for day in closes if day < close]):
         return {}
-    last = {name: parts[-1:] for name, parts in earlier_parts(portfolio).items()}
-    published, old = (
-        read_table(markets.store, replace(markets.version, tables=last), n) for n in last
-    )
-    old = old[old["account"].isin(accounts)] if len(old) else portfolio.rows
+    records = [files for day, files in other_closes(portfolio).items() if day < str(close)]
+    last = replace(markets.version, tables=records[-1] if records else {})
+    published, old = (read_table(markets.store, last, name) for name in HISTORY_TABLES)
+    old = old[old["account"].isin(accounts)] if records else portfolio.rows
     known = {c: markets.currency(c) for c in markets.version.products if markets.rate(c) > 0}
     comparable = old["product"].map(known) == old["account"].map(portfolio.currencies)
     unknown, before = old["account"][~comparable], max(earlier)
     old = _with_margins(portfolio, old[comparable], before)
+    if not records:
+        unknown = portfolio.rows["account"].drop(old.index)
     kept = _with_margins(portfolio, old, close)
     previous = _margins_of(portfolio, old, before)
     then = previous if len(kept) == len(old) else _margins_of(portfolio, kept, before)
@@ -121,7 +118,7 @@ def simulate_accounts(portfolio: Portfolio) -> Results:
         contribution=margined.contributions,
         concentration=margined.parts["concentration"],
     )
-    warnings = portfolio.cautions
+    warnings = list(portfolio.warnings)
     warnings += [
         f"{code} {contract} has had too few prices of its own lately, so it gets no offset."
         for code, contract in dict.fromkeys(contracts_of(rows[margined.parts["no_offset"] > 0]))

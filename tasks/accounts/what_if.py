@@ -33,12 +33,16 @@ class Proposal(NamedTuple):
 def _held(store: Store, version: Manifest, account: str) -> Lots:
     if "portfolio" not in version.studies:
         raise DataError("No positions have been margined yet. Run: marginflow portfolio FILE")
-    latest, columns = recent_files(version, None, 1), "account product contract lots"
-    rows = read_arrays(store, latest, "account_positions", None, columns)
-    if not (own := rows["account"] == account).any():
-        close = get_close_matches(account, set(rows["account"]), n=1)
+    latest = recent_files(version, None, 1)
+    names = set(read_arrays(store, latest, "account_margins", None, "account")["account"])
+    if account not in names:
+        close = get_close_matches(account, names, n=1)
         advice = f" Did you mean {close[0]!r}?" if close else ""
         raise UsageError(f"The latest positions have no account {account!r}.{advice}")
+    if not latest.tables["account_positions"][0].rows:
+        return {}
+    rows = read_arrays(store, latest, "account_positions", None, "account product contract lots")
+    own = rows["account"] == account
     keys = zip(rows["product"][own], rows["contract"][own], strict=True)
     return {key: lots for key, lots in zip(keys, rows["lots"][own].tolist(), strict=True) if lots}
 
@@ -77,7 +81,7 @@ def propose(
             f"The account would mix {' and '.join(currencies)}. Set portfolio.currency and"
             " portfolio.rates, and margin the positions again."
         )
-    warnings = markets.cautions(codes, close)
+    warnings = markets.cautions(codes)
     if account is not None and study and study.as_of < str(close):
         warnings.append(f"The positions are those of {study.as_of}.")
     return Proposal(markets, account or "", close, "".join(currencies), before, after, warnings)

@@ -23,11 +23,18 @@ def hedge_advice(store: Store, version: Manifest) -> list[str]:
         f"For a volume of {study.settings['volume_barrels']:,.0f}, hold for the week after"
         f" {study.as_of}: {lots or 'nothing, as every position rounds to 0 lots'}.",
     ]
-    if used[["margin", "cash"]].notna().all():
+    amounts = used[["margin", "expected_cost", "cash", "cash_for_prices"]].dropna()
+    money = {name: f"{amount:,.0f} {unit}" for name, amount in amounts.items()}
+    if "margin" in money:
         lines.append(
-            f"Expect to post {used['margin']:,.0f} {unit} of initial margin, and to pay"
-            f" {used['expected_cost']:,.0f} {unit} a week in dealing and funding. Keep"
-            f" {used['cash']:,.0f} {unit} ready for one day's margin call, at 99%; price moves"
-            f" alone would take {used['cash_for_prices']:,.0f}."
+            f"Expect to post {money['margin']} of initial margin, and to pay"
+            f" {money['expected_cost']} a week in dealing and funding."
         )
+    if "cash" in money:
+        lines.append(
+            f"Keep {money['cash']} ready for one day's margin call, at 99%; price moves alone would"
+            f" take {money['cash_for_prices']}."
+        )
+    elif "cash_for_prices" in money:
+        lines.append(f"At 99%, a day's price moves alone take {money['cash_for_prices']}.")
     return lines

@@ -1,5 +1,7 @@
 """A hedging study's results as tables of a version."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ from tasks.store.versions import sha256
 from tasks.studies import with_study
 
 RECENT_WEEKS = 52
+MOST_ROUNDING = 0.1
 
 
 def try_hedge(run: HedgeRun, setting: Setting, model: str, window: int | None) -> Track:
@@ -35,11 +38,13 @@ def _plan(run: HedgeRun, setting: Setting, track: Track) -> pd.DataFrame:
     rows = setting.lots[setting.lots["week"] == len(run.weeks.starts)]
     ratios = track.ratios[-1][rows["leg"]]
     exact = rows["lots"] * ratios * run.how.bundles
+    # Each leg's total is rounded, and then split.
+    totals = exact.groupby(rows["leg"]).cumsum().round()
     return rows.assign(
         model=track.model,
         ratio=ratios,
         exact_lots=exact,
-        lots=exact.round() + 0.0,
+        lots=totals - totals.groupby(rows["leg"]).shift(fill_value=0) + 0.0,
         fallback_reason=track.next_fallback,
     )
 
@@ -47,7 +52,7 @@ def _plan(run: HedgeRun, setting: Setting, track: Track) -> pd.DataFrame:
 def _cash(run: HedgeRun, setting: Setting, track: Track, plan: pd.DataFrame) -> pd.DataFrame:
     """For the chosen hedge, under each way of margining it."""
     how, terms, weekly = run.how, setting.terms.since(track.first), track.weekly
-    days = setting.desk.daily_record(plan.assign(lots=plan["exact_lots"]), run.weeks.last_close)
+    days = setting.desk.daily_record(plan, run.weeks.last_close)
     history, size = setting.margins, np.abs(track.ratios).mean(axis=1)
     if how.margin_per_bundle:
         history = history.assign(fixed=how.margin_per_bundle)
@@ -76,6 +81,22 @@ def _cash(run: HedgeRun, setting: Setting, track: Track, plan: pd.DataFrame) -> 
     return pd.DataFrame(rows)
 
 
+def _cautions(plan: pd.DataFrame, cash: pd.DataFrame) -> Iterator[str]:
+    for code, leg in plan.groupby("product")[["exact_lots", "lots"]].sum().iterrows():
+        if abs(leg["lots"] - leg["exact_lots"]) > MOST_ROUNDING * abs(leg["exact_lots"]):
+            yield (
+                f"The hedge wants {leg['exact_lots']:.2f} lots of {code}, which round to"
+                f" {leg['lots']:.0f}. At this volume it will work less well than in the study."
+            )
+    if cash["margin"].isna().any():
+        yield (
+            "A contract to hold has no published margin: its product has too short a history, or it"
+            " lies beyond forecast.nearbys."
+        )
+    elif cash["cash"].isna().any() and plan["lots"].any():
+        yield "The contracts to hold have too short a record of margins to say how those may rise."
+
+
 def stage_hedge(
     run: HedgeRun, version: Manifest, setting: Setting, tracks: list[Track]
 ) -> Manifest:
@@ -97,12 +118,7 @@ def stage_hedge(
         "hedge_cash": cash.assign(as_of=weeks.last_close),
         "hedge_margins": setting.margins.rename(columns={"account": "margin"}),
     }
-    warnings = list(setting.warnings)
-    if cash.query("in_use")[["margin", "cash"]].isna().any(axis=None):
-        warnings.append(
-            "The contracts to hold have too few published margins to say what cash they need. If"
-            " they lie beyond the nearbys in scope, raise forecast.nearbys."
-        )
+    warnings = [*setting.warnings, *_cautions(plans[plans["chosen"]], cash[cash["in_use"]])]
     for file in run.files:
         run.markets.store.put("raw", file.raw)
     study = Study(
@@ -112,6 +128,7 @@ def stage_hedge(
         settings=run.settings,
         fingerprint=run.fingerprint,
         warnings=warnings,
+        closes=[],
     )
     tables = {name: table.reindex(columns=SCHEMAS[name].names) for name, table in tables.items()}
     return with_study(run.markets.store, version, "hedge", study, tables, {})

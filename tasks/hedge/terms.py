@@ -14,6 +14,7 @@ from tasks.hedge.request import HedgeRun, RateFile
 BID_ASK = {"CL": 0.0001, "HU": 0.001, "RB": 0.001, "HO": 0.0012}
 OTHER_BID_ASK = 0.0012
 RATE_STANDS_DAYS = 45
+LOWEST_PERCENT = 0.25
 _DATES_NAMED = 5
 
 
@@ -63,6 +64,16 @@ def _notes(run: HedgeRun) -> list[str]:
                 f"{leg.spot.product.code} or its future has a price that is not positive on"
                 f" {_listed(days)}. It counts in full, as the study is on price changes."
             )
+        if count := (~holding.reaches).sum():
+            notes.append(
+                f"In {count} week(s) {leg.futures[-1].product.code} has no price beyond"
+                f" {run.how.maturity_days} days, so the last contract that has one is held."
+            )
+    notes += [
+        f"No rate in {file.name} is above {LOWEST_PERCENT}. They are read as percent."
+        for file in run.files
+        if file.rates.max() <= LOWEST_PERCENT
+    ]
     end = run.period[1] or run.markets.version.as_of
     if np.datetime64(end) - weeks.last_close > np.timedelta64(8, "D"):
         notes.append(

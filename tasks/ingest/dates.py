@@ -75,6 +75,13 @@ def delivery_month(text: str, day_first: bool) -> str | None:
     return f"{first_day:%Y-%m}" if first_day and first_day.day == 1 else None
 
 
+def _may_be_year_first(matches: list[re.Match[str]]) -> bool:
+    """As in 24-03-12, 24-03-13, 24-03-14, which would else be one day in each of three years."""
+    days = [len(m[4]) == 2 and _calendar_date(m[1], m[3], m[4]) for m in matches]
+    firsts, lasts = ({match[field] for match in matches} for field in (1, 4))
+    return all(days) and len(lasts) >= 3 and len(lasts) > len(firsts)
+
+
 def is_day_first(cells: pd.Series, date_order: str | None) -> bool:
     """Whether 01/02/2024 is in February. The file decides if it can, and else the setting."""
     texts = cells.drop_duplicates()
@@ -83,6 +90,12 @@ def is_day_first(cells: pd.Series, date_order: str | None) -> bool:
         for line, text in texts.items()
         if (match := _YEAR_LAST.fullmatch(_bare(text)))
     ]
+    if not date_order and _may_be_year_first([match for _, match in found]):
+        raise UnreadableFile(
+            f"In {found[0][1][0]!r}, the year may come first. If so, write it with four digits. If"
+            " not, set date_order under [ingest].",
+            found[0][0],
+        )
     days_first = sum(int(match[1]) > 12 for _, match in found)
     months_first = sum(int(match[3]) > 12 for _, match in found)
     if days_first != months_first:

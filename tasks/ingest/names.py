@@ -1,11 +1,12 @@
 """Contracts, ranks and spot series from the names that people give them."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from riskmodels.contracts.products import MONTH_CODES, Product
+from tasks.errors import UnreadableFile
 from tasks.ingest import vendors
 from tasks.ingest.dates import delivery_month
 
@@ -62,14 +63,21 @@ def months_of(texts: Collection[str]) -> dict[str, str | None]:
     return max(readings, key=lambda months: sum(map(bool, months.values())))
 
 
-def bare_ranks(texts: Iterable[str]) -> dict[str, Name]:
-    """`F1, F5` or `M1, M2` are ranks if they count from 1, and not January and June contracts."""
+def bare_ranks(texts: Collection[str]) -> dict[str, Name]:
+    """`F1, F5` or `M1, M2` are ranks if they count from 1. Beside `K1`, they are contracts."""
     found = {text: match for text in texts if (match := _BARE_RANK.fullmatch(text))}
-    from_one = {(m[1] or "").lower() for m in found.values() if int(m[2]) == 1}
+    coded = {text.upper() for text in texts if re.fullmatch(rf"{_MONTH}\d", text, re.I)}
+    letters = {text[0] for text in coded}
+    if len(coded) > 1 and letters in ({"F"}, {"M"}) and min(coded)[1] != "1":
+        raise UnreadableFile(
+            f"{', '.join(sorted(coded)[:3])} may be ranks or contracts. Write CL02 or CLM22."
+        )
+    from_one = {(m[1] or "").upper() for m in found.values() if int(m[2]) == 1}
+    ranked = from_one - letters if len(letters) > 1 else from_one
     return {
         text: Name(nearby=int(match[2]))
         for text, match in found.items()
-        if int(match[2]) and ((match[1] or "").lower() in from_one or len(match[1] or "") != 1)
+        if int(match[2]) and ((match[1] or "").upper() in ranked or len(match[1] or "") != 1)
     }
 
 

@@ -40,14 +40,16 @@ def _pattern(decimal_mark: str) -> str:
 
 def find_decimal_mark(cells: pd.Series, delimiter: str | None, setting: str | None) -> str:
     """The mark under which more cells are numbers. If that leaves it open, the setting decides."""
-    if delimiter != ";" and cells.str.fullmatch(_SIMPLE).all():
+    # Semicolons are the sign of a country where 1.234 may be over a thousand. So is the setting,
+    # but for a file with commas between its cells, or a workbook.
+    abroad = delimiter == ";" or (setting == "," and delimiter not in (",", None))
+    if not abroad and cells.str.fullmatch(_SIMPLE).all():
         return "."
     cells = _plain(cells.drop_duplicates())
     with_point, with_comma = (cells.str.fullmatch(_pattern(mark)).sum() for mark in ".,")
     if with_point != with_comma:
         return "." if with_point > with_comma else ","
-    # Semicolons are the sign of a country where 1.234 may be over a thousand.
-    marks = "[.,]" if delimiter == ";" else ","
+    marks = "[.,]" if abroad else ","
     open_cells = cells[cells.str.fullmatch(_EITHER_WAY) & cells.str.contains(marks)]
     if open_cells.empty:
         return "."
@@ -87,6 +89,10 @@ def _numbers(texts: pd.Series, decimal_mark: str) -> pd.Series:
 def parse_numbers(cells: pd.Series, decimal_mark: str) -> pd.Series:
     """Also grain prices in eighths: `258'4` is 258.5."""
     return each_distinct(cells, lambda texts: _numbers(texts, decimal_mark))
+
+
+def in_eighths(cells: pd.Series) -> pd.Series:
+    return each_distinct(cells, lambda texts: texts.str.contains(f"[0-9][{_APOSTROPHES}-][0-7]s?$"))
 
 
 def parse_counts(cells: pd.Series, decimal_mark: str) -> pd.Series:

@@ -14,7 +14,7 @@ from riskmodels.contracts.products import Product
 from tasks.errors import DataError, UnreadableFile
 from tasks.ingest.heading import Wanted, column_name
 from tasks.ingest.layouts import PLAIN_LAYOUTS, read_quotes
-from tasks.ingest.layouts.base import KNOWN_COLUMNS, Context, Quotes
+from tasks.ingest.layouts.base import KNOWN_COLUMNS, NO_PRICE, Context, Quotes
 from tasks.ingest.names import Catalogue
 from tasks.ingest.rows import typed_rows
 from tasks.ingest.sheet import Sheet, read_parts
@@ -91,7 +91,7 @@ def read_prices(
     for part in read_parts(raw, Wanted(KNOWN_COLUMNS | mapped)):
         label, entry = part.label(name), how.of_sheet(part.tab or PurePosixPath(part.member).name)
         try:
-            if entry is None:
+            if entry is None or (NO_PRICE.fullmatch(part.tab) and not entry.sheet):
                 continue
             if isinstance(part.sheet, UnreadableFile):
                 raise part.sheet

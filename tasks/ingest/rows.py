@@ -1,5 +1,6 @@
 """A sheet's quotes as typed rows, with the text and the measures that the `rows` suite needs."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,20 @@ from tasks.errors import UnreadableFile
 from tasks.ingest.dates import is_day_first, parse_dates
 from tasks.ingest.layouts.base import EXTRAS, Context, Quotes
 from tasks.ingest.names import Name
-from tasks.ingest.numbers import find_decimal_mark, is_blank, parse_counts, parse_numbers
+from tasks.ingest.numbers import (
+    find_decimal_mark,
+    in_eighths,
+    is_blank,
+    parse_counts,
+    parse_numbers,
+)
 from tasks.ingest.sheet import Sheet
 from tasks.ingest.texts import all_alike, coded, distinct, each_distinct, text_where
 from tasks.ingest.units import quoted_in, unit_conflict
 from tasks.settings.ingest import Spelling
 
 _MONTHS_OF_GRACE = 2
+_UNIT_IN_TITLE = re.compile(r"\bin \S+( per \w+)?|\S+( per |/)\w+( btu| ton)?", re.I)
 
 
 def _names(quotes: Quotes, sheet: Sheet, context: Context) -> list[Name]:
@@ -59,11 +67,17 @@ def _scales(quotes: Quotes, names: list[Name], sheet: Sheet, context: Context) -
         return [context.entry.scale] * len(names)
     products = context.catalogue.products
     stated = {(n.product or "", s.unit) for n, s in zip(names, quotes.subjects, strict=True)}
+    if len(codes := {code for code, _ in stated}) == 1:
+        above = (cell for row in sheet.heading.rows[: sheet.heading.header] for cell in row)
+        titles = [match[0] for cell in above for match in _UNIT_IN_TITLE.finditer(cell[:300])]
+        signs = distinct(quotes.cells["settle"]).str.extract("([\u20ac\u00a3])")[0].dropna()
+        stated |= {(code, text) for code in codes for text in (*titles, *signs[:1])}
     for code, unit in sorted((c, unit) for c, unit in stated if c in products):
         if words := unit_conflict(unit, products[code]):
             raise UnreadableFile(
                 f"The file says {words!r}, but {code} is quoted in {quoted_in(products[code])}."
-                " Give the factor between them as scale under [[ingest.files]].",
+                " Give the factor between them as scale under [[ingest.files]], or define a product"
+                " that is quoted so.",
                 sheet.heading.line,
             )
     lots = (products.get(name.product or "") if quotes.per_lot else None for name in names)
@@ -116,6 +130,11 @@ def typed_rows(quotes: Quotes, sheet: Sheet, context: Context, how: Spelling) ->
     )
     date, expiry = (parse_dates(cells[name], day_first) for name in ("date", "expiry"))
     settle = parse_numbers(cells["settle"], mark)
+    if (eighths := in_eighths(cells["settle"])).any():
+        # On anything but a grain, such a price is in 32nds.
+        products = (context.catalogue.products.get(name.product or "") for name in names)
+        in_cents = np.array([one is None or one.price_scale == 0.01 for one in products])
+        settle = settle.mask(eighths & ~in_cents[which])
     if set(scales := _scales(quotes, names, sheet, context)) - {1.0}:
         settle = (settle * np.array(scales)[which]).round(10)
     blank = is_blank(cells["settle"], *["nan"] * quotes.by_column)

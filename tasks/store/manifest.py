@@ -80,6 +80,8 @@ class Study:
     settings: dict[str, Any]
     fingerprint: str
     warnings: list[str]
+    closes: list[str]
+    """Where its tables keep a file for each close, those closes. The latest study's is the last."""
 
 
 @dataclass(frozen=True)

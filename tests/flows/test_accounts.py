@@ -124,8 +124,9 @@ def test_a_what_if_loads_no_heavy_package(booked):
     assert "after" in out and not {"pandas", "scipy", "numba", "prefect"} & set(out.split())
 
 
-def test_a_replay_pays_the_periods_moves_and_the_margins_that_follow(booked):
-    table = booked("what-if", "lone", "--replay", "2020-03").table
+def test_a_replay_pays_the_periods_moves_and_the_margins_that_follow(booked, mine):
+    mine.light("forecast.excluded_dates = [2020-03-09]")
+    table = mine("what-if", "lone", "--replay", "2020-03").table
     march = booked.table("series", "--start", "2020-03-01", "--end", "2020-03-31")
     march = march.query("product == 'CL' and nearby == 1")
     assert table["replayed_date"][1:].tolist() == march["date"].tolist()
@@ -168,6 +169,16 @@ def test_the_daily_run_margins_the_positions_and_splits_the_change(booked, mine,
     assert mine.table("margins")["as_of"].max() == "2020-06-30"
     assert mine.table("account_margins")["as_of"].max() == "2020-06-29"
     assert "position" in mine.table("checks")["check"].tolist()
+
+
+def test_a_product_that_is_behind_is_named_and_its_close_erases_no_later_one(mine, prices):
+    mine.light("portfolio.compare_with = []")
+    mine.file("account,product,contract,lots,date\nb,BRN,2020-09,1,2020-06-25", "positions.csv")
+    assert "dated 2020-06-25" in mine.run(day(prices, "2020-06-29").query("product == 'BRN'")).err
+    done = mine("portfolio", mine.file("account,product,contract,lots\nlone,CL,2019-01,0"))
+    assert "margins of CL are as of 2020-06-26, not 2020-06-29" in done.err
+    assert set(mine.table("account_margins")["as_of"]) == {"2020-06-26", "2020-06-29"}
+    assert mine("what-if", "lone", "--trade", "CL", "2020-08", 1).table["margin"][0] == 0
 
 
 def test_mixed_currencies_need_a_rate(mine):

@@ -2,6 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tasks.hedge import record
+from tasks.hedge.request import HedgeRequest, begin_hedge
+from tasks.hedge.terms import set_terms
+from tasks.workspace import Workspace
 from tests.flows.conftest import drawn, open_report
 from tests.manual import commands, follow
 from tests.markets import market
@@ -69,6 +73,24 @@ def test_it_ends_with_the_lots_to_hold_and_the_cash_to_keep(refinery):
     assert f"Keep {cash['cash']['account']:,.0f} USD ready" in refinery.done.err
 
 
+def test_a_small_volume_is_rounded_by_leg_and_priced_as_it_is_held(refinery):
+    run = begin_hedge(Workspace(refinery.home), HedgeRequest(volume_barrels=700))
+    setting = set_terms(run)
+    track = record.try_hedge(run, setting, "naive", 26)
+    plan = record._plan(run, setting, track)
+    assert plan.groupby("product")["lots"].sum().to_dict() == {"CL": 1, "HO": -1}
+    cash = record._cash(run, setting, track, plan).set_index("basis")
+    margins = (
+        refinery.table("margins").query("as_of == '2020-06-24'").set_index(["product", "contract"])
+    )
+    outright = (
+        margins["margin_long_per_lot"]["CL", "2020-09"]
+        + margins["margin_short_per_lot"]["HO", "2020-08"]
+    )
+    assert cash["margin"]["gross"] == pytest.approx(outright)
+    assert "wants 0.70 lots of CL" in next(record._cautions(plan, cash))
+
+
 def test_a_missing_week_and_missing_rates_are_stated(refinery):
     said = refinery.done.err
     assert "1 week(s) lack a price in some leg: those of 2019-10-09" in said
@@ -85,6 +107,7 @@ def test_a_single_spot_with_a_fixed_margin(refinery, tmp_path):
     assert done.table["funding"][0] == pytest.approx(5.2 * 0.02 / 52 * 51 / 50)
     assert desk.table("hedge_plan").query("model == 'naive'")["lots"].sum() == 10
     [fixed] = desk.table("hedge_cash").query("in_use").itertuples()
+    assert "The hedge wants" not in done.err
     assert fixed.basis == "fixed" and fixed.cash == fixed.cash_for_prices > 0
 
 

@@ -178,6 +178,12 @@ def test_a_weeks_pnl_is_that_of_two_contracts_in_barrels():
     assert lots["lots"].tolist() == pytest.approx([-2 * 13 / 30_000, -2 * 17 / 30_000])
 
 
+def test_the_weeks_end_at_the_last_close_from_which_the_leg_can_be_held():
+    _, weeks = heating_oil(HEATING[HEATING["contract"] <= "2020-04"])
+    assert str(weeks.last_close) == "2020-03-18" and np.isfinite(weeks.holdings[0].weights).all()
+    assert weeks.holdings[0].reaches.tolist()[-6:] == [True] + [False] * 5
+
+
 def test_a_missing_week_is_named_and_spanned_and_an_excluded_one_is_left_out():
     gap = HEATING[~HEATING["date"].between("2020-03-09", "2020-03-13")]
     _, weeks = heating_oil(gap, excluded=[date(2020, 1, 13)])

@@ -137,6 +137,14 @@ def test_a_contract_whose_moves_are_its_neighbours_gets_no_offset():
     assert margins == pytest.approx([11]) and result.parts["no_offset"].sum() == 6
 
 
+def test_a_product_whose_prices_have_stopped_moving_gets_no_offset():
+    frozen = replace(
+        market_of(MARKETS["A"].moves[:-6], DAYS[:-6]), outrights=MARKETS["A"].outrights
+    )
+    markets = {"A": MARKETS["A"], "B": frozen}
+    assert margined([1, 0, 0, -1, 0, 0], markets=markets)[0] == pytest.approx([11])
+
+
 def test_products_with_too_few_common_days_get_no_offset():
     young = {"A": MARKETS["A"], "B": market_of(COMMON[-50:] * np.ones(3), DAYS[-50:])}
     assert margined([1, 0, 0, -1, 0, 0], markets=young)[0] == pytest.approx([11])

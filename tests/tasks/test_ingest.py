@@ -310,3 +310,56 @@ def test_a_wide_files_other_columns_are_counted_and_its_blanks_are_no_findings()
     assert prices["settle"].tolist() == [10.01, 11.57, 13.78]
     assert (found.severity, found.check) == ("warning", "passed-over")
     assert "2 row(s) of 1 product(s)" in found.message and "'GC1'" in found.message
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "date,product,month,year,settle\n2021-03-02,CL,5,2021,59.6\n2021-03-02,CL,6,2021,59.2",
+        "date,product,contract_month,delivery_year,settle\n2021-03-02,CL,K,21,59.6\n"
+        "2021-03-02,CL,M,21,59.2",
+        "date,year,month,product,contract,Last,Sett\n2021-03-02,2021,3,CL,K1,1,59.6\n"
+        "2021-03-02,2021,3,CL,M1,1,59.2",
+        "date,ticker,field,value\n2021-03-02,CLK21,PX_LAST,59.6\n2021-03-02,CLK21,PX_VOLUME,90\n"
+        "2021-03-02,CLM21,px_last,59.2",
+        "date,CLK21,CLK21 (Volume),CLM21\n2021-03-02,59.6,90,59.2",
+        "date,ticker,Open Price,Close Price,currency\n2021-03-02,CLK21,1,59.6,USD\n"
+        "2021-03-02,CLM21,1,59.2,USD",
+        workbook(
+            Settle=pd.DataFrame({"date": ["2021-03-02"], "CLK21": 59.6, "CLM21": 59.2}),
+            Volume=pd.DataFrame({"date": ["2021-03-02"], "CLK21": 90, "CLM21": 80}),
+        ),
+    ],
+    ids=range(7),
+)
+def test_months_are_not_ranks_and_volumes_are_not_prices(content):
+    assert cells(check_text(content)[0]) == [
+        ["2021-03-02", "CL", "2021-05", "59.6"],
+        ["2021-03-02", "CL", "2021-06", "59.2"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("date,product,month,settle\n2021-03-02,CL,5,59.6", "'5'"),
+        ("date,M2,M3\n2021-03-02,59.6,59.2", "may be ranks or contracts"),
+        ("date,M0,M1,M2\n2021-03-02,59.6,59.2,59", "may be ranks or contracts"),
+        (",CL1 Comdty,CL2 Comdty\nDates,CHG_PCT_1D,CHG_PCT_1D\n2021-03-02,1.2,1.1", "'settle'"),
+        ("date,ticker,settle,unit\n2021-03-02,CLK21,59.6,USD/MWh", "says 'USD/MWh'"),
+        ("date,ticker,settle (cents)\n2021-03-02,CLK21,5960", "says 'cents'"),
+        ("date,ticker,settle,currency\n2021-03-02,CLK21,49.6,EUR", "says 'EUR'"),
+        ("date;ticker;settle\n2021-03-02;CLK21;49,6 \u20ac", "says '\u20ac'"),
+        ("In cents per gallon\ndate,ticker,settle\n2021-03-02,CLK21,142", "'cents per gallon'"),
+        ("date,ticker,settle\n2021-03-02,CLK21,59-5", "'59-5'"),
+        ("date,CL01\n24-03-12,77\n24-03-13,79\n24-03-14,81", "the year may come first"),
+    ],
+)
+def test_what_could_be_misread_is_refused(content, message):
+    _, findings = check_text(content, name="CL.csv")
+    assert any(found.critical and message in found.message for found in findings), findings
+
+
+def test_the_decimal_mark_that_is_set_counts_in_a_file_with_tabs():
+    text = "date\tticker\tsettle\n16.03.2020\tYMM20\t20.188"
+    assert check_text(text, ingest={"decimal_mark": ","})[0]["settle"].tolist() == [20188]

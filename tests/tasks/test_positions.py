@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from expectations.runner import run_suite
 from riskmodels.contracts.products import PRODUCTS
 from tasks.ingest.positions import read_positions
 from tasks.ingest.rates import read_rates
@@ -13,17 +14,15 @@ from tests.markets import shared_file, workbook
 HEADER = "account,product,contract,lots\n"
 
 
-def read(content):
-    rows = read_positions(
+def positions(content):
+    return read_positions(
         "p.csv", content if isinstance(content, bytes) else content.encode(), PRODUCTS, {}
     )
-    return (
-        rows[["account", "product", "contract", "lots"]]
-        .astype(object)
-        .where(rows.notna(), None)
-        .to_numpy()
-        .tolist()
-    )
+
+
+def read(content):
+    rows = positions(content).lines[["account", "product", "contract", "lots"]]
+    return rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
 
 
 @pytest.mark.parametrize(
@@ -65,6 +64,41 @@ def test_a_side_that_is_unknown_or_contradicts_the_sign_gives_no_number():
 
 def test_a_ticker_of_another_product_is_no_contract():
     assert read(HEADER + "a,BRN,CLK20,1") == [["a", "BRN", None, 1]]
+
+
+@pytest.mark.parametrize(
+    "line", ["A;CL;2020-06;5", "A\tCL\t2020-06\t5", '"A,CL,2020-06,5"', "A CLM20 5"]
+)
+def test_a_position_that_came_out_as_one_cell_is_no_note(line):
+    assert [row[3] for row in read(f"{HEADER}A,CL,2020-05,1\n{line}")] == [1, None]
+
+
+def test_a_column_under_any_name_may_give_the_side():
+    text = "account,product,contract,lots,position\nA,CL,K20,10,Long\nA,CL,M20,10,Short"
+    assert [row[3] for row in read(text)] == [10, -10]
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second", "message"),
+    [
+        ("member", "M1", "M2", "has another member"),
+        ("type", "Future", "Call", "is an option"),
+        ("strike", "", "45", "is an option"),
+        ("As of date", "2020-04-01", "2020-04-02", "The date changes"),
+    ],
+)
+def test_lines_that_must_not_be_netted_are_refused(column, first, second, message):
+    text = f"{HEADER.strip()},{column}\nA,CL,K20,10,{first}\nA,CL,K20,-10,{second}"
+    [found] = run_suite("positions", positions(text).lines.assign(fault=None)).findings
+    assert found.line == 3 and message in found.message
+
+
+def test_whatever_else_is_assumed_is_said():
+    text = f"{HEADER.strip()},desk,date\nMüller,CL,K20,1,X,03/04/2020\n"
+    text += "Müller,CL,K20,1,Y,03/04/2020\nChecked"
+    _, date, (note, netted, encoding) = positions(text.encode("cp1252"))
+    assert "line 4" in note and "line 3" in netted and "'desk'" in netted and "Müller" in encoding
+    assert str(date) == "2020-04-03" and len(positions(text).warnings) == 2
 
 
 def rates(text):

@@ -2,7 +2,7 @@
 
 from tasks.ingest.layouts.base import Context, Quotes
 from tasks.ingest.layouts.by_column import date_places, read_by_column
-from tasks.ingest.layouts.by_row import is_by_row, places_by_row, read_by_row
+from tasks.ingest.layouts.by_row import is_by_row, only_prices, places_by_row, read_by_row
 from tasks.ingest.layouts.quantiacs import is_quantiacs, with_marked_contracts
 from tasks.ingest.sheet import Sheet
 
@@ -16,7 +16,7 @@ def read_quotes(sheet: Sheet, context: Context) -> Quotes | list[str]:
         places = places_by_row(sheet, context)
         if missing := [role for role in ("date", "settle") if role not in places]:
             return missing
-        return read_by_row(sheet, context, places) if len(sheet.cells) else []
+        return read_by_row(only_prices(sheet, context), context, places) if len(sheet.cells) else []
     if not (dates := date_places(sheet, context)):
         return ["date"]
     if not len(sheet.cells):

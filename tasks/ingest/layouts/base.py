@@ -1,5 +1,6 @@
 """What a layout is given, and what it gives."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -20,21 +21,28 @@ _ROLES = {
     "contract": "contract contract_month delivery_month delivery contract_code",
     "series": "series series_id ticker symbol ric security instrument",
     "nearby": "nearby rank",
-    "settle": "settle settlement settlement_price settle_price px_settle close close_last"
-    " px_last last_price last latest price value",
+    "settle": "settle settlement settlement_price settle_price px_settle settle_px sett sett_price"
+    " official_settlement daily_settlement close close_price closing_price close_last px_last"
+    " last_price last latest price value",
     "expiry": "expiry expiry_date expiration expiration_date last_trade last_trade_date"
     " last_trading_day last_tradeable_dt",
     "volume": "volume vol est_vol px_volume total_volume",
     "open_interest": "open_interest openinterest open_int oi prev_day_open_interest"
     " previous_day_open_interest prior_int",
-    "unit": "unit units",
+    "unit": "unit units currency ccy",
     "simulated": "simulated",
     "unused": "open high low px_open px_high px_low adj_close change change_percent percent_chg"
-    " previous prior_settle bid ask px_bid px_ask",
+    " previous prior_settle bid ask px_bid px_ask open_price high_price low_price",
 }
 ROLES = {role: names.split() for role, names in _ROLES.items()}
 KNOWN_COLUMNS = frozenset().union(*ROLES.values())
 EXTRAS = ("expiry", "volume", "open_interest", "simulated")
+NO_PRICE = re.compile(
+    r"(?<![a-z])(vol|volumes?|traded|turnover|chg|changes?|pct|returns?|open.?int(erest)?|oi)"
+    r"(?![a-z])",
+    re.I,
+)
+"""The words by which a column or sheet of an unknown name is known to hold something else."""
 
 
 @dataclass(frozen=True)

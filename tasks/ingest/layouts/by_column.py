@@ -15,6 +15,7 @@ from tasks.ingest.dates import is_date
 from tasks.ingest.heading import column_name, is_figure
 from tasks.ingest.layouts.base import (
     EXTRAS,
+    NO_PRICE,
     Context,
     Quotes,
     Subject,
@@ -115,6 +116,11 @@ def _blocks(sheet: Sheet, context: Context, dates: list[int]) -> Iterator[_Block
         text, _, role, order = labels[fields][n]
         if not role:
             if not labels[names][n].series or (text and prices[fields] and names != fields):
+                continue
+            if any(
+                NO_PRICE.search(sheet.labels(row)[n])
+                for row in range(min(names, sheet.heading.header), len(labels))
+            ):
                 continue
             role, order = "settle", _LAST
         date = max([place for place in dates if place < n], default=dates[0])

@@ -8,6 +8,8 @@ import pandas as pd
 
 from riskmodels.arrays import IntArray
 from riskmodels.contracts.products import PRODUCTS
+from tasks.errors import UnreadableFile
+from tasks.ingest.heading import column_name
 from tasks.ingest.layouts.base import (
     EXTRAS,
     Context,
@@ -21,6 +23,7 @@ from tasks.ingest.sheet import Sheet
 from tasks.ingest.texts import distinct
 
 NAMING = ("product", "contract", "series", "nearby")
+_MONTHS = ("contract_month", "delivery_month", "month")
 
 
 def is_by_row(sheet: Sheet, context: Context) -> bool:
@@ -30,13 +33,33 @@ def is_by_row(sheet: Sheet, context: Context) -> bool:
     return bool(naming & set(sheet.names if dated else sheet.names[1:]))
 
 
+def _lacks_years(months: pd.Series) -> bool:
+    return bool(distinct(months).str.fullmatch(r"\d{0,2}|\D+").all())
+
+
+def only_prices(sheet: Sheet, context: Context) -> Sheet:
+    """Where a column `field` says what each row's value is: the rows of the likeliest price."""
+    if (place := sheet.place("field")) is None:
+        return sheet
+    fields = {column_name(text): text for text in distinct(sheet.cells[place])}
+    if not (wanted := [fields[name] for name in context.names_for("settle") if name in fields]):
+        raise UnreadableFile("No row's field is a settlement or a close.", sheet.heading.line)
+    rows = (sheet.cells[place].map(column_name) == column_name(wanted[0])).to_numpy()
+    return replace(sheet, cells=sheet.cells[rows], lengths=sheet.lengths[rows])
+
+
 def places_by_row(sheet: Sheet, context: Context) -> dict[str, int]:
     roles = ("date", "settle", *NAMING, *EXTRAS, "unit")
     places = {role: sheet.place(*context.names_for(role)) for role in roles}
     if places["contract"] is None and not context.entry.columns:
         places["contract"] = sheet.place("month", "maturity")
-    if (year := sheet.place("contract_year")) is not None:
-        places |= {"year": year, "month": sheet.place("contract_month", "month")}
+    year, month = sheet.place("contract_year", "delivery_year"), sheet.place(*_MONTHS)
+    # A bare `year` may be that of the trade date, unless a month with no year is all there is.
+    alone = month == places["contract"] and places["series"] is places["nearby"] is None
+    if month is not None and year is None and alone and _lacks_years(sheet.cells[month]):
+        year = sheet.place("year")
+    if year is not None:
+        places |= {"year": year, "month": month}
     return {role: place for role, place in places.items() if place is not None}
 
 
@@ -53,6 +76,11 @@ def _combinations(columns: dict[str, pd.Series]) -> tuple[IntArray, list[dict[st
     return which, [dict(zip(columns, row, strict=True)) for row in texts]
 
 
+def _by_month(sheet: Sheet) -> bool:
+    """Under such a header, 4, 5 and 6 are months with no year, and not ranks."""
+    return "contract" not in sheet.names and bool(set(_MONTHS) & set(sheet.names))
+
+
 class _Namer:
     def __init__(self, sheet: Sheet, context: Context, columns: dict[str, pd.Series]) -> None:
         self._catalogue, self._whole = context.catalogue, context.subject(sheet)
@@ -63,6 +91,8 @@ class _Namer:
         ):
             texts = distinct(columns[role]).tolist()
             ranks, months = bare_ranks(texts), months_of(texts if role != "nearby" else [])
+            if role == "contract" and "1" not in texts and _by_month(sheet):
+                ranks = {text: rank for text, rank in ranks.items() if not text.isdigit()}
             for text in texts:
                 month = Name(contract=months[text]) if months.get(text) else None
                 known = self._catalogue.name(text) if role == "series" else None
