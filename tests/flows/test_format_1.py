@@ -36,11 +36,11 @@ def test_every_table_opens_with_all_that_was_stored(old):
 
 
 def test_its_margins_are_explained_and_the_next_day_goes_on_from_them(prefect, old):
-    before = old.table("margins")
+    before, audits = old.table("margins"), old.table("audits")
     assert f"{before['margin_long_per_lot'].iloc[-1]:,.2f}" in old("explain", "CL", 2).out
     assert old("what-if", "spread", "--trade", "CL", "2020-04", 1).table["margin"][0] > 0
     done = old("run", old.home / "next.csv")
     assert done.status == 0, done.err
     after = old.table("margins")
     pd.testing.assert_frame_equal(after.loc[before.index, before.columns], before)
-    assert len(after) == len(before) + 2 and len(old.table("audits")) == 2
+    assert len(after) == len(before) + 2 and old.table("audits").equals(audits)

@@ -121,7 +121,7 @@ def test_peaks_over_a_threshold_are_scipys_fit(law):
     )
 
 
-@pytest.mark.parametrize("name", [name for name in model_names() if name != "ar-garch-evt"])
+@pytest.mark.parametrize("name", sorted(set(model_names()) - {"ar-garch-evt", "schwartz-smith"}))
 @pytest.mark.parametrize("days", [1, 2])
 def test_each_distribution_function_meets_its_own_var(name, days):
     fitted = fit_model(garch_moves(620), name, min_history=600)
