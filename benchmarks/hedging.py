@@ -21,6 +21,8 @@ from tasks.workspace import Workspace
 
 WORKBOOKS = [DATA / "eia" / f"PET_PRI_{kind}_S1_D.xls" for kind in ("FUT", "SPT")]
 THESIS = HedgeRequest(date(1994, 2, 9), date(2011, 2, 23))
+_EXPLOSIVE = 1e6
+"""The cost of a trial whose covariances overflow."""
 
 
 def plain_covariances(theta: FloatArray, y: FloatArray, skewed: FloatArray) -> FloatArray:
@@ -34,6 +36,8 @@ def plain_covariances(theta: FloatArray, y: FloatArray, skewed: FloatArray) -> F
 
 def plain_cost(theta: FloatArray, y: FloatArray, skewed: FloatArray) -> float:
     h = plain_covariances(theta, y, skewed)[:-1]
+    if not np.isfinite(h).all():
+        return _EXPLOSIVE
     squares = np.einsum("ti,tij,tj->t", y, np.linalg.pinv(h), y)
     return float(np.mean(np.linalg.slogdet(h)[1] + squares))
 
@@ -46,7 +50,8 @@ def _plain_seconds(pnl: FloatArray, window: int) -> float:
             before, now = (Sample.of(pnl[n : n + window], asymmetric) for n in (week - 1, week))
             peak, start = fit_bekk(before, None, afresh=True), time.perf_counter()
             theta = (before.fresh_start() if peak is None else peak)[:count]
-            minimize(plain_cost, theta, now[:2], "L-BFGS-B")
+            with np.errstate(all="ignore"):
+                minimize(plain_cost, theta, now[:2], "L-BFGS-B")
             seconds += time.perf_counter() - start
     return seconds / len(weeks)
 
