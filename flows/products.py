@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner
 
-from flows.fitting import fit_runner
+from flows.fitting import fit_runner, result_of
 from riskmodels.forecast.fitting import AFRESH, NearbyForecasts, Resumption
 from riskmodels.forecast.forecasts import Forecasts, gather_forecasts
 from riskmodels.forecast.resuming import join_forecasts, resume
@@ -45,7 +45,7 @@ def _gather(settings: Settings, fitting: _Fitting) -> Forecasts:
     days = curve.dates[resumption.close :]
     task = f"{curve.product.code}: fitting {len(models)} model(s) on {len(days):,} day(s)"
     task += f", from {days[0]}" if resumption.close else ""
-    results = (part for future in counted(futures, task) for part in future.result())
+    results = (part for future in counted(futures, task) for part in result_of(future))
     forecasts = gather_forecasts(curve, list(models), settings.needed_levels, results)
     if earlier and resumption.close:
         return join_forecasts(earlier.forecasts, forecasts, models, curve.dates, resumption)

@@ -51,7 +51,7 @@ def free_port():
 
 
 def test_dask_gives_what_threads_give_though_a_worker_is_killed(
-    new_desk, tmp_path, user_environment
+    new_desk, tmp_path, user_environment, monkeypatch
 ):
     try:
         from distributed import Client
@@ -89,6 +89,13 @@ def test_dask_gives_what_threads_give_though_a_worker_is_killed(
         cluster.settings(f"{MODELS}compute = {{runner = 'dask', dask_address = '{address}'}}")
         cluster.run(market())
         assert [worker.poll() is None for worker in workers.values()].count(True) == 1
+
+        # With the other gone too, a run fails and does not wait for ever.
+        next(worker for worker in workers.values() if worker.poll() is None).kill()
+        monkeypatch.setattr("flows.cluster.NO_WORKERS_SECONDS", 1)
+        idle = new_desk().light(f"compute = {{runner = 'dask', dask_address = '{address}'}}")
+        assert f"{address} has had no worker" in idle.run(market(), status=1).err
+        assert not list(idle.home.glob("store/versions/*.json"))
     moved = threads.copy(tmp_path / "restored")
     (threads.home / "mine.py").unlink()
     assert moved("verify", "--recompute").status == 0
