@@ -77,7 +77,9 @@ def render_report(store: Store, manifest: Manifest) -> bytes:
     for code in manifest.products:
         section = product_section(store, manifest, code)
         history, charts = parts.history(section), section["charts"] | {"critical": critical}
+        name = manifest.products[code].name
         page = {
+            "names": [code] if name == code else [code, name],
             "margins": parts.margins(section),
             "history": history if few else "",
             "payload": payload(charts, "" if few else history),
