@@ -5,6 +5,7 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
+from riskmodels.cores import limit_cores
 from riskmodels.hedging.ratios import HEDGES
 from tasks.hedge.request import HedgeRequest, HedgeRun, load_hedge_request
 from tasks.log import log
@@ -18,6 +19,7 @@ from tasks.prefect_tasks import (
     stage_hedge,
 )
 from tasks.publish.derived_versions import StagedResult, StudyResult, is_published
+from tasks.settings.load import workspace_settings
 from tasks.store.store import Store
 from tasks.workspace import Workspace
 
@@ -40,6 +42,7 @@ def hedge_study(home: Path, request: HedgeRequest) -> StudyResult:
     """Try the seven hedges on the workspace's prices, and say what to hold and what it costs."""
     workspace = Workspace.find(home)
     with alert_on_failure(workspace), workspace.locked():
+        limit_cores(workspace_settings(workspace).compute.workers)
         run = load_hedge_request(workspace, request)
         store, version = workspace.store, run.markets.version
         if is_new := not is_published(version.studies, "hedge", run.fingerprint):

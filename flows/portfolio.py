@@ -7,6 +7,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from expectations.findings import Finding
+from riskmodels.cores import limit_cores
 from tasks.accounts.portfolio import (
     Portfolio,
     daily_positions_file,
@@ -113,6 +114,7 @@ def portfolio_margins(home: Path, file: Path) -> StudyResult:
     workspace = Workspace.find(home)
     with alert_on_failure(workspace), workspace.locked():
         portfolio = load_portfolio_request(workspace, file)
+        limit_cores(portfolio.settings.compute.workers)
         version, review = portfolio.markets.version, portfolio.settings.review.in_every_run
         if is_new := not portfolio.is_published(review):
             staged = _margin_accounts(portfolio, review)
