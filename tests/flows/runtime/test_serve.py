@@ -83,6 +83,7 @@ def served(new_desk, user_environment):
     prices = market(start=str(day - timedelta(400)), end=str(day + timedelta(7)))
     desk, old = new_desk().light(SETTINGS), prices["date"] < str(day - timedelta(10))
     desk.run(prices[old])
+    desk.light(f"{SETTINGS}\nreview.every = 'week'")
     desk.file(prices[~old & (prices["date"] <= str(day))], "inbox/missed.csv")
     desk.file(prices[prices["date"] > str(day)], "more/later.csv")
     os.utime(desk.file("", ".prefect/first-served"), (0, 0))
@@ -141,6 +142,25 @@ def test_a_run_is_started_from_the_form(served, browser):
     page.close()
     assert served.finished("manual")["parameters"]["file"] == "later.csv"
     assert served.desk("versions").table["as_of"].iloc[-1] == f"{last:%Y-%m-%d}"
+
+
+def test_the_review_is_due_on_saturdays_and_then_catches_up_with_the_margins(served):
+    def product():
+        return Workspace(served.desk.home).store.manifest().products["CL"]
+
+    served.finished("scheduled")
+    runs = wait_for(lambda: served.runs("review", "SCHEDULED"), "schedule")
+    for run in runs:
+        due = datetime.fromisoformat(run["expected_start_time"])
+        due = due.astimezone(ZoneInfo("America/New_York"))
+        assert (due.weekday(), due.hour, due.minute) == (5, 6, 0)
+    assert product().reviewed_to < product().as_of
+
+    details = {"scheduled_time": datetime.now(UTC).isoformat()}
+    state = {"type": "SCHEDULED", "state_details": details}
+    served.ask(f"/flow_runs/{runs[0]['id']}/set_state", state=state, force=True)
+    assert served.finished("review")["auto_scheduled"]
+    assert product().reviewed_to == product().as_of
 
 
 def test_a_run_whose_process_dies_raises_an_alert(served):
