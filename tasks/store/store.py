@@ -38,6 +38,10 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        # A full disk names no file, and the user needs to know which disk it is.
+        error.filename = error.filename or str(path.parent)
+        raise
     finally:
         draft.unlink(missing_ok=True)
     for folder in (path, *created):

@@ -23,7 +23,7 @@ from flows.cli import main
 from flows.runtime.gc_freeze import gc_frozen
 from riskmodels.warm_up import warm_up
 from tasks import prefect_tasks
-from tasks.retry import retrying_task
+from tasks.retry import RetryingTask, retrying_task
 from tasks.store.verify import verify_store
 from tasks.workspace import Workspace
 
@@ -41,7 +41,7 @@ def die_before_renaming(folder, rename=os.replace):
 def on_a_small_disk(folder):
     """Move the folder to a file system that only this process sees, if the system allows one."""
     libc, user, group = ctypes.CDLL(None), os.getuid(), os.getgid()
-    copy = shutil.copytree(folder, folder.with_name("copy"))
+    copy = shutil.copytree(folder, folder.with_name(f"copy-{os.getpid()}"))
     with suppress(OSError, AttributeError):
         if libc.unshare(NEW_USER_AND_MOUNTS) == 0:
             lines = {"setgroups": "deny", "uid_map": f"0 {user} 1", "gid_map": f"0 {group} 1"}
@@ -52,9 +52,13 @@ def on_a_small_disk(folder):
     return False
 
 
-def fill_the_disk_while_publishing(store):
+def replace_stage(name, function):
+    setattr(daily if hasattr(daily, name) else product, name, retrying_task(name, function))
+
+
+def fill_the_disk_before(name, store):
     """Without a disk of its own, the process is allowed to write no more."""
-    own_disk, publish = on_a_small_disk(store.root), prefect_tasks.publish.task.fn
+    own_disk, stage = on_a_small_disk(store.root), getattr(prefect_tasks, name).task.fn
 
     def fill(*arguments):
         if own_disk:
@@ -62,13 +66,13 @@ def fill_the_disk_while_publishing(store):
                 (store.root / "ballast").write_bytes(bytes(16 << 20))
         else:
             resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
-        try:
-            return publish(*arguments)
-        finally:
-            print_state("full", "-", store)
+        return stage(*arguments)
 
+    for task in vars(prefect_tasks).values():
+        if isinstance(task, RetryingTask):
+            task.task.retry_delay_seconds = 0
     tasks.retry.DELAYS_SECONDS = ()
-    daily.publish = retrying_task("publish", fill)
+    replace_stage(name, fill)
 
 
 def print_state(mishap, status, store):
@@ -83,13 +87,14 @@ with gc_frozen(), Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere
     main(["check", str(next(Path(home, "inbox").iterdir()))])
 for mishap in mishaps:
     if os.fork() == 0:
-        if mishap == "disk":
-            fill_the_disk_while_publishing(store)
+        if fills := mishap.startswith("full:"):
+            fill_the_disk_before(mishap.removeprefix("full:"), store)
         elif hasattr(prefect_tasks, mishap):
-            setattr(
-                daily if hasattr(daily, mishap) else product, mishap, retrying_task(mishap, die)
-            )
+            replace_stage(mishap, die)
         else:
             die_before_renaming(f"store/{mishap}/")
-        os._exit(main(["run", "--home", home]))
+        status = main(["run", "--home", home])
+        if fills:
+            print_state("on the full disk", "-", store)
+        os._exit(status)
     print_state(mishap, os.waitstatus_to_exitcode(os.wait()[1]), store)
