@@ -42,12 +42,15 @@ class YearCoverage(NamedTuple):
     """The share of margins that may be breached: 1 - confidence for each of the two sides."""
 
     @classmethod
+    def of_counts(cls, breaches: int, observations: int, confidence: float) -> "YearCoverage":
+        return cls(int(breaches), int(observations), round(2 * (1 - confidence), 12))
+
+    @classmethod
     def of(cls, policies: pd.DataFrame, confidence: float) -> "YearCoverage":
         """From one product's table `policies`."""
         year = (policies["period"] == LAST_YEAR) & (policies["policy"] == PUBLISHED)
         rows = policies[year & (policies["side"] == "both")]
-        limit = round(2 * (1 - confidence), 12)
-        return cls(int(rows["breaches"].sum()), int(rows["observations"].sum()), limit)
+        return cls.of_counts(rows["breaches"].sum(), rows["observations"].sum(), confidence)
 
     @classmethod
     def of_coverage(
@@ -57,7 +60,7 @@ class YearCoverage(NamedTuple):
         closes = curve.dates[last_year(curve.effective, margined)]
         counted = np.isin(as_days(coverage["as_of"]), closes) & (coverage["nearby"] <= curve.depth)
         breaches = counted & (coverage["breach"] != "none")
-        return cls(int(breaches.sum()), int(counted.sum()), round(2 * (1 - confidence), 12))
+        return cls.of_counts(breaches.sum(), counted.sum(), confidence)
 
     @property
     def rate(self) -> float:

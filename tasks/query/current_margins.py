@@ -69,10 +69,10 @@ def read_margins_in_force(store: Store, manifest: Manifest) -> pd.DataFrame:
 
 
 def read_current_margins(
-    store: Store, manifest: Manifest, codes: Iterable[str] | None = None
+    store: Store, manifest: Manifest, codes: Iterable[str] | None = None, until: date | None = None
 ) -> pd.DataFrame:
     """`current_margins` of all products, or of `codes`, with their workings."""
-    return current_margins(read_last_margins(store, manifest, 2, codes))
+    return current_margins(read_last_margins(store, manifest, 2, codes, until))
 
 
 def current_margins(margins: pd.DataFrame) -> pd.DataFrame:

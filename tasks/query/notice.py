@@ -12,7 +12,7 @@ from riskmodels.margin.adjustments import Adjustments, in_force_from
 from riskmodels.margin.table import latest_rows
 from riskmodels.sides import SIDES
 from tasks.errors import UsageError
-from tasks.query.current_margins import current_margins, read_last_margins
+from tasks.query.current_margins import read_current_margins, read_last_margins
 from tasks.query.export import product_code
 from tasks.store.manifest import Manifest
 from tasks.store.store import Store
@@ -96,7 +96,7 @@ def notice_table(
 ) -> pd.DataFrame:
     """Each product's margins from its last close up to `day`, and the changes announced by then."""
     codes = [product_code(manifest, product)] if product else None
-    today = current_margins(read_last_margins(store, manifest, 2, codes, day))
+    today = read_current_margins(store, manifest, codes, day)
     if today.empty:
         raise UsageError(f"There are no margins as of {day} or earlier.")
     parts = [today.assign(status="applies"), *_all_announced(store, manifest, today, day)]

@@ -59,6 +59,6 @@ def year_coverages(
         sums = rows.groupby("product")[["breaches", "observations"]].sum()
         counts |= {code: (int(breaches), int(days)) for code, breaches, days in sums.itertuples()}
     return {
-        code: YearCoverage(*counts[code], limit=round(2 * (1 - confidence), 12))
+        code: YearCoverage.of_counts(*counts[code], confidence)
         for code, confidence in confidences.items()
     }

@@ -24,7 +24,6 @@ from tasks.publish.tabulate import (
 )
 from tasks.run.caches import pack
 from tasks.run.daily_state import CORRECTED_CLOSES, DailyState, recent_ledger, recent_margins
-from tasks.run.job_stages import keeps_forecasts
 from tasks.run.jobs import Job
 from tasks.run.work import ProductWork
 from tasks.scope import ALL_DAYS, NO_DAY
@@ -189,7 +188,7 @@ def _result(p: ProductWork, review_seconds: float) -> ProductResult:
     if job.reviews:
         state, of_review = _with_review(p, state)
         changes, result = changes | of_review, replace(result, review_seconds=review_seconds)
-    fit_cache = _packed_forecasts(p, fits) if keeps_forecasts(job) and not job.afresh else None
+    fit_cache = _packed_forecasts(p, fits) if job.keeps_forecasts and not job.afresh else None
     return replace(result, state=state, changes=changes, fit_cache=fit_cache)
 
 

@@ -21,7 +21,7 @@ from tasks.fit.forecasts import fit_product, plan_fit_jobs, published_forecasts
 from tasks.publish import check_outputs as output_checks
 from tasks.publish.results import ProductResult
 from tasks.run.caches import unpack
-from tasks.run.daily_state import DailyState, needs_all_forecasts
+from tasks.run.daily_state import DailyState
 from tasks.run.jobs import Job, ProductInput
 from tasks.run.work import ProductWork
 from tasks.scope import NO_DAY
@@ -86,12 +86,8 @@ def validate(job: Job) -> Sorted:
     return result
 
 
-def keeps_forecasts(job: Job) -> bool:
-    return job.reviews or needs_all_forecasts(job.settings)
-
-
 def build_series(job: Job, products: list[ProductWork]) -> Sorted:
-    result, outcomes = Sorted([], []), keeps_forecasts(job)
+    result, outcomes = Sorted([], []), job.keeps_forecasts
     for p in products:
         earlier = p.state.fits.fit_inputs.history if p.recent and p.state else None
         if series := series_of(job.settings, p.prices, earlier, outcomes=outcomes):
@@ -103,7 +99,7 @@ def build_series(job: Job, products: list[ProductWork]) -> Sorted:
 
 
 def fit(job: Job, products: list[ProductWork]) -> None:
-    settings, whole = job.settings, keeps_forecasts(job)
+    settings, whole = job.settings, job.keeps_forecasts
     for p in products:
         needed = NO_DAY
         if whole:

@@ -48,6 +48,8 @@ class Job:
     settings: Settings
     scope: RunScope
     reviews: bool
+    keeps_forecasts: bool
+    """Whether the review or the settings need the forecasts of the whole history."""
     afresh: bool
     """Whether to compute all rows of every table, whatever is published."""
     software: str
@@ -144,7 +146,8 @@ class Planner:
                 margins = read_margins(run.store, run.parent, code)
                 products[code] = replace(products[code], ledger=ledger, margins=margins)
         settings, afresh = run.settings.for_job(products), not run.use_cache
-        return Job(settings, run.scope, run.reviews, afresh, code_hash(), list(products.values()))
+        whole, given = self._keeps_forecasts, list(products.values())
+        return Job(settings, run.scope, run.reviews, whole, afresh, code_hash(), given)
 
 
 def batches(planned: list[Planned], workers: int) -> Iterator[list[Planned]]:

@@ -1,7 +1,6 @@
 """The record of one published version."""
 
 import json
-from bisect import bisect_left, bisect_right
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -104,16 +103,6 @@ class ProductState:
         return self.lot_size * self.price_scale
 
 
-@dataclass(frozen=True)
-class StoredProduct:
-    """One product's files in the store, whether published or only staged, and its state."""
-
-    state: ProductState
-    tables: dict[str, list[Part]]
-    code: str | None = field(default=None, compare=False)
-    """With it, the readers pass over the other products' rows in its shared files."""
-
-
 def _fields(record: Any) -> dict[str, Any]:
     return {name: getattr(record, name) for name in record.__dataclass_fields__}
 
@@ -165,16 +154,6 @@ class Manifest:
     @property
     def held(self) -> list[str]:
         return [code for code, state in self.products.items() if state.held]
-
-    def stored_products(self) -> dict[str, StoredProduct]:
-        products = {code: StoredProduct(state, {}, code) for code, state in self.products.items()}
-        codes = sorted(products)
-        for name, parts in self.tables.items():
-            for part in parts:
-                first, last = part.product_range or ("", "")
-                for code in codes[bisect_left(codes, first) : bisect_right(codes, last)]:
-                    products[code].tables.setdefault(name, []).append(part)
-        return products
 
     def rounding_step(self, code: str) -> float | None:
         margin = self.settings["margin"]

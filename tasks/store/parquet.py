@@ -16,7 +16,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tasks.errors import DataError
 from tasks.store.parts import Part
 from tasks.store.rows import dates_of, product_spans
 from tasks.store.schemas import date_column
@@ -128,14 +127,6 @@ def read_file(store: Store, part: Part, columns: list[str] | None = None) -> pa.
     return pq.ParquetFile(pa.BufferReader(store.get(part.path))).read(
         columns, use_threads=part.rows > 10_000
     )
-
-
-def has_rows(store: Store, part: Part, rows: pa.Table) -> bool:
-    """Whether the file is whole, and has exactly these rows."""
-    try:
-        return part.rows == len(rows) and bool(read_file(store, part).equals(rows))
-    except DataError:
-        return False
 
 
 def encode(rows: pa.Table, **options: object) -> bytes:

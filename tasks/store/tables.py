@@ -4,7 +4,7 @@
 effect on a table that is not dated, and nor has `until`. `changes.py` writes the products' tables.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from tasks.store.format_1 import with_current_columns
-from tasks.store.manifest import StoredProduct
-from tasks.store.parquet import has_rows, read_file, write_file
+from tasks.store.parquet import read_file, write_file
 from tasks.store.parts import HasTables as HasTables
 from tasks.store.parts import Part
 from tasks.store.parts import parts_of as parts_of
@@ -29,20 +28,10 @@ if TYPE_CHECKING:
     from pyarrow.compute import Expression
 
 
-def write_table(
-    store: Store, name: str, frame: "pd.DataFrame", product: str | None, before: Sequence[Part] = ()
-) -> list[Part]:
-    """Write rows, which must be in order of date, as one file for each period.
-
-    An unchanged period would give the same file again, so passing the files of the last version
-    as `before` saves writing it.
-    """
-    return [
-        before[n]
-        if n < len(before) and has_rows(store, before[n], period)
-        else write_file(store, name, period, product)
-        for n, period in enumerate(periods(name, to_arrow(name, frame, product)))
-    ]
+def write_table(store: Store, name: str, frame: "pd.DataFrame", product: str | None) -> list[Part]:
+    """Write rows, which must be in order of date, as one file for each period."""
+    rows = to_arrow(name, frame, product)
+    return [write_file(store, name, period, product) for period in periods(name, rows)]
 
 
 def in_current_format(store: Store, name: str, parts: list[Part]) -> list[Part]:
@@ -56,8 +45,6 @@ def in_current_format(store: Store, name: str, parts: list[Part]) -> list[Part]:
 def _stored_rows(
     store: Store, source: HasTables, name: str, product: str | None, since: date | None
 ) -> Iterator[pa.Table]:
-    if product is None and isinstance(source, StoredProduct):
-        product = source.code
     if product is not None:
         return product_rows(store, name, parts_of(source, name, product), product, since)
     parts = source.tables.get(name, [])
