@@ -25,6 +25,7 @@ import yaml
 
 from expectations.columns import map_columns
 from expectations.findings import Finding
+from expectations.passed import PassedValues
 from riskmodels.arrays import BoolArray
 
 # All suites share one context, which holds one batch at a time, so threads take turns.
@@ -40,8 +41,7 @@ _BY_VALUE = {
         "value_lengths_to_equal",
     )
 }
-_FEW_VALUES = 32
-_PASSED: set[str] = set()
+_PASSED = PassedValues()
 
 
 @dataclass(frozen=True)
@@ -158,42 +158,36 @@ def _side_by_side(values: Mapping[str, pd.Series]) -> pd.DataFrame:
     )
 
 
-def _cache_key(expectation: Any, values: pd.Series, parameters: Mapping[str, object]) -> str:
-    asked = repr((expectation["type"], expectation["kwargs"]))
-    used = {name: value for name, value in parameters.items() if f"'{name}'" in asked}
-    return repr((asked, used, values.dtype, values.tolist())) if len(values) <= _FEW_VALUES else ""
-
-
 def run_suite(name: str, table: pd.DataFrame, **parameters: object) -> SuiteResult:
     """Check `table`. The parameters fill the suite's `$PARAMETER`s, and its messages.
 
     Great Expectations hashes a batch, passes over it several times for each expectation, and has a
     fixed cost for each. So a suite that tests each value alone is given only a column's distinct
-    values. Most columns are flags with a few values, and once these have passed an expectation it
-    is not run on them again in this process.
+    values. Once values have passed an expectation, it is not run again in this process on the same
+    values, or on numbers that lie between them.
     """
     suite = _suite(name)
-    if not all(
-        entry["type"] in _BY_VALUE and entry["kwargs"]["column"] in table for entry in suite
-    ):
-        return run_expectations(name, suite, table, parameters)
-    tested = (entry["kwargs"]["column"] for entry in suite)
-    values = map_columns(_distinct, {column: table[column] for column in tested})
-    cache_keys = [
-        _cache_key(entry, values[entry["kwargs"]["column"]], parameters) for entry in suite
-    ]
-    if not (
-        new := [entry for entry, key in zip(suite, cache_keys, strict=True) if key not in _PASSED]
-    ):
+    tested = {
+        number: entry["kwargs"]["column"]
+        for number, entry in enumerate(suite)
+        if entry["type"] in _BY_VALUE and entry["kwargs"]["column"] in table
+    }
+    values = map_columns(_distinct, {column: table[column] for column in tested.values()})
+    new = {
+        number: entry
+        for number, entry in enumerate(suite)
+        if number not in tested or not _PASSED.covers(entry, values[tested[number]], parameters)
+    }
+    if not new:
         return SuiteResult([], np.ones(len(table), dtype=bool))
-    needed = {entry["kwargs"]["column"]: values[entry["kwargs"]["column"]] for entry in new}
-    result = run_expectations(name, new, table, parameters, _side_by_side(needed))
+    distinct = None
+    if len(tested) == len(suite):
+        distinct = _side_by_side({tested[number]: values[tested[number]] for number in new})
+    result = run_expectations(name, list(new.values()), table, parameters, distinct)
     failed = {finding.check for finding in result.findings}
-    _PASSED.update(
-        cache_key
-        for entry, cache_key in zip(suite, cache_keys, strict=True)
-        if cache_key and entry["meta"]["check"] not in failed
-    )
+    for number, entry in new.items():
+        if number in tested and entry["meta"]["check"] not in failed:
+            _PASSED.add(entry, values[tested[number]], parameters)
     return result
 
 
