@@ -15,6 +15,16 @@ MATCHED_PROBABILITY = 0.01
 
 
 @exact_kernel
+def _place(ordered: FloatArray, value: float) -> int:
+    """The number of values in `ordered` that are less than `value`."""
+    place, end = 0, len(ordered)
+    while place < end:
+        middle = (place + end) // 2
+        place, end = (middle + 1, end) if ordered[middle] < value else (place, middle)
+    return place
+
+
+@exact_kernel
 def _slide(values: FloatArray, ordered: FloatArray, count: int, share: float) -> FloatArray:
     """`ordered` starts as the first window, sorted, of which `count` values are finite."""
     window = len(ordered)
@@ -23,15 +33,16 @@ def _slide(values: FloatArray, ordered: FloatArray, count: int, share: float) ->
         if day:
             old, new = values[day - 1], values[day + window - 1]
             count += int(new < np.inf) - int(old < np.inf)
-            place, end = 0, window - 1
-            while place < end:
-                middle = (place + end) // 2
-                place, end = (middle + 1, end) if ordered[middle] < old else (place, middle)
-            while place > 0 and ordered[place - 1] > new:
-                ordered[place], place = ordered[place - 1], place - 1
-            while place < window - 1 and ordered[place + 1] < new:
-                ordered[place], place = ordered[place + 1], place + 1
-            ordered[place] = new
+            leaves, enters = _place(ordered, old), _place(ordered, new)
+            # Unsigned indices need no check for negative ones, so these loops are plain copies.
+            if enters > leaves:
+                enters -= 1
+                for place in range(leaves, enters):
+                    ordered[np.uint64(place)] = ordered[np.uint64(place + 1)]
+            else:
+                for place in range(leaves, enters, -1):
+                    ordered[np.uint64(place)] = ordered[np.uint64(place - 1)]
+            ordered[enters] = new
         rank = share * (count - 1)
         low = int(rank)
         quantiles[day] = ordered[low] if count else np.nan
