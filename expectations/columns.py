@@ -24,6 +24,7 @@ R = TypeVar("R")
 _MOST_THREADS = 4
 _LEAST_ROWS_FOR_THREADS = 100_000
 _LONG_RUN = 1000
+_CHUNK_ROWS = 1 << 16
 _FIRST = np.datetime64("1900-01")
 _MONTHS = np.arange(_FIRST, SPOT + 1)
 _CONTRACTS = pd.CategoricalDtype(contract_names(_MONTHS))
@@ -61,8 +62,12 @@ def _text_column(column: pd.Series) -> pd.Series:
         return pd.Series(take(codes), column.index, dtype="str")
     # Products and files come in long runs, and repeating a text is faster than looking it up.
     starts = run_boundaries(codes)
-    runs = map(pa.repeat, take(codes[starts[:-1]]), np.diff(starts).tolist())
-    return pd.Series(pa.concat_arrays(list(runs)), column.index, dtype="str")
+    chunks = []
+    for text, size in zip(take(codes[starts[:-1]]), np.diff(starts).tolist(), strict=True):
+        # The chunks of a long run share their memory.
+        block = pa.repeat(text, min(size, _CHUNK_ROWS))
+        chunks += [block[: size - start] for start in range(0, size, _CHUNK_ROWS)]
+    return pd.Series(pa.chunked_array(chunks), column.index, dtype="str")
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:

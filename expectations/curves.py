@@ -54,27 +54,36 @@ def _repeated_days(curve: Curve) -> FloatArray:
     return np.where(first, ago, np.nan)
 
 
-def measure_days(curve: Curve, prices: pd.DataFrame, stale_days: int) -> pd.DataFrame:
-    """Build the table that the `days` suite checks, with one row for each close.
+def _gaps(curve: Curve, priced: BoolArray) -> BoolArray:
+    """Flag the gaps in the curve, by day and rank.
 
-    A gap in the curve is a live contract with no price, which either had a price before or lies
-    between two contracts that have one.
+    A gap is a live contract with no price, which either had a price before or lies between two
+    contracts that have one.
     """
-    priced = np.isfinite(curve.settle)
-    seen = priced if priced.all() else curve.ever_settled(curve.today)
-    before_a_priced = priced[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
-    between = before_a_priced & (priced.cumsum(axis=1) > 0)
-    turns_stale = priced & (curve.repeats(curve.today) == stale_days)
+    if priced.all():
+        return ~priced
+    before_a_priced = np.logical_or.accumulate(priced[:, ::-1], axis=1)[:, ::-1]
+    between = before_a_priced & np.logical_or.accumulate(priced, axis=1)
     # A rolled series has one price a day and leaves each contract before expiry, which is no gap.
     is_rolled_series = np.logical_and.accumulate(priced.sum(axis=1) <= 1)
-    missing = ~priced & (seen | between) & (curve.today >= 0) & ~is_rolled_series[:, None]
+    seen = curve.ever_settled(curve.today)
+    missing: BoolArray = (
+        ~priced & (seen | between) & (curve.today >= 0) & ~is_rolled_series[:, None]
+    )
     # A nearby that the source stops sending is reported for a week, and not for ever.
     missing &= window_sums(missing.astype(float), _GAP_REPORTS + 1) <= _GAP_REPORTS
+    return missing
+
+
+def measure_days(curve: Curve, prices: pd.DataFrame, stale_days: int) -> pd.DataFrame:
+    """Build the table that the `days` suite checks, with one row for each close."""
+    priced = np.isfinite(curve.settle)
+    turns_stale = priced & (curve.repeats(curve.today) == stale_days)
     return _first_rows(prices).assign(
         settlement_day=curve.product.settles_on(curve.dates),
         days_missing=_days_missing(curve),
         first_missing=np.roll(curve.effective, 1),
-        contracts_missing=_contract_lists(curve, missing),
+        contracts_missing=_contract_lists(curve, _gaps(curve, priced)),
         contracts_stale=_contract_lists(curve, turns_stale),
         repeats_closes_ago=_repeated_days(curve),
     )

@@ -58,7 +58,7 @@ def apply_decisions(rows: pd.DataFrame, decisions: Sequence[Decision]) -> pd.Dat
 
     If several decisions cover a row, the last one applies.
     """
-    latest = np.full(len(rows), -1)
+    latest = np.full(len(rows), -1, dtype=np.min_scalar_type(-len(decisions) - 1))
     for number, decision in enumerate(decisions):
         latest[decision.covers(rows)] = number
 
@@ -66,6 +66,10 @@ def apply_decisions(rows: pd.DataFrame, decisions: Sequence[Decision]) -> pd.Dat
         records = [
             decision.record if decision.verdict == verdict else None for decision in decisions
         ]
+        if not any(records):
+            return pd.Categorical.from_codes(
+                np.full(len(rows), -1, np.int8), dtype=pd.Categorical([None]).dtype, validate=False
+            )
         return pd.Categorical([*records, None]).take(latest)
 
     return rows.assign(accepted=records_of("accept"), rejected=records_of("reject"))

@@ -69,8 +69,8 @@ def _measure(product: Product, rows: pd.DataFrame) -> dict[str, Any]:
     verdict, expected = screening.screen(
         starts, (months - months.min()).astype(np.int64), settle, accepted
     )
-    kept = ~np.isin(verdict, [screening.SLIP, screening.ZERO, screening.SPIKE])
-    nearby = rows["nearby"].where(rows["expiry"].isna()).to_numpy()
+    kept = (verdict != screening.SLIP) & (verdict != screening.ZERO) & (verdict != screening.SPIKE)
+    nearby = np.where(rows["expiry"].isna(), rows["nearby"], np.nan)
 
     low, high = product.usual_prices or (0, np.inf)
     worth = np.abs(settle) * product.price_scale

@@ -126,6 +126,13 @@ def list_contracts(product: Product, prices: pd.DataFrame, depth: int) -> Listin
     contract of a serial month is listed from its first row on.
     """
     days, months = as_days(prices["date"]), as_months(prices["contract"])
+    return list_row_contracts(product, prices, days, months, depth)
+
+
+def list_row_contracts(
+    product: Product, prices: pd.DataFrame, days: DateArray, months: MonthArray, depth: int
+) -> Listing:
+    """`list_contracts`, for a caller that already has each row's day and delivery month."""
     dates = _distinct(days)
     first, last = dates[[0, -1]].astype("datetime64[M]")
     years_ahead = depth // len(product.months) + 3

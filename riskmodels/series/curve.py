@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray
-from riskmodels.contracts.listing import Listing, as_days, as_months, list_contracts
+from riskmodels.contracts.listing import Listing, as_days, as_months, list_row_contracts
 from riskmodels.contracts.products import Product
 from riskmodels.series.moves import Basis, move
 from riskmodels.series.roll import AT_EXPIRY, Roll
@@ -199,9 +199,10 @@ def build_curve(
     but a rank is out of scope until it has a price, and so changes nothing before that.
     """
     reach = _depth_bound(product, prices) if nearbys == "all" else nearbys
-    listing = list_contracts(product, prices, reach)
+    days, months = as_days(prices["date"]), as_months(prices["contract"])
+    listing = list_row_contracts(product, prices, days, months, reach)
     settlements = np.full(listing.expiry.shape, np.nan)
-    cells = listing.locate(as_days(prices["date"]), as_months(prices["contract"]))
+    cells = listing.locate(days, months)
     settlements[cells] = prices["settle"].to_numpy(dtype=float)
     depth = _priced_depth(listing, settlements) if nearbys == "all" else nearbys
     return Curve(product, listing, settlements, depth, roll)

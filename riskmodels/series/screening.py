@@ -44,7 +44,8 @@ def _learn(usual: float, size: float, count: int) -> float:
 def _median(values: FloatArray) -> float:
     """The median absolute value, ignoring NaN. numba takes seconds to compile numpy's median."""
     ranked, count = np.empty(len(values)), 0
-    for value in values:
+    # Moves mostly shrink along a curve, and insertion is quickest with the small values first.
+    for value in values[::-1]:
         if not np.isnan(value):
             place = count
             while place and ranked[place - 1] > abs(value):
@@ -113,6 +114,13 @@ def _judge_moves(
             return
         for at in range(count - 1):
             steps[at] = abs(move[known[at + 1]] - move[known[at]])
+        # On most days no contract is far enough from a neighbour for any of the limits below.
+        close_together = True
+        for at in range(count - 1):
+            for n in (known[at], known[at + 1]):
+                close_together &= steps[at] <= _LEAST_APART * abs(price[n] - move[n])
+        if close_together:
+            return
         today = _median(steps[: count - 1]) if count > 5 else 0.0
         worst, most = -1, 1.0
         for at in range(1, count - 1):
@@ -184,8 +192,11 @@ def _screen(
             # stale price is not confirmed by being repeated again.
             if is_stale[column[n]] and price[n] == stated[column[n]]:
                 continue
-            onward, beside = price[n] - doubted[column[n]], _nearest(clean, n)
-            if not np.isnan(onward + move[n]) and not abs(move[n] - beside) < abs(onward - beside):
+            onward = price[n] - doubted[column[n]]
+            if np.isnan(onward + move[n]):
+                continue
+            beside = _nearest(clean, n)
+            if not abs(move[n] - beside) < abs(onward - beside):
                 verdict[n] = APART if was_spike[column[n]] else SOUND
                 expected[n], move[n] = last[column[n]] + onward, onward
         _judge_moves(price, move, limits, expected, verdict)

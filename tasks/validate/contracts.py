@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from expectations.columns import as_columns, contract_column, for_each_product, months_in
 from riskmodels.arrays import DateArray, MonthArray
-from riskmodels.contracts.listing import as_days, list_contracts
+from riskmodels.contracts.listing import as_days, list_row_contracts
 from riskmodels.contracts.products import Product
 
 
@@ -36,10 +36,13 @@ def _expiring_on(product: Product, days: DateArray) -> MonthArray:
     return nearest
 
 
-def _resolve_product(product: Product, rows: pd.DataFrame) -> dict[str, NDArray[Any]]:
+def _resolve_product(
+    product: Product, rows: pd.DataFrame, states_expiries: bool
+) -> dict[str, NDArray[Any]]:
     """Resolve the contracts of one product's rows.
 
     If a row has both a nearby and an expiry date, the expiry date decides the contract.
+    `expiry_by_rule` is needed only if the batch `states_expiries` to compare it with.
     """
     by_rank, days = rows["nearby"].notna().to_numpy(), as_days(rows["date"])
     months = np.where(by_rank, np.datetime64("NaT"), months_in(rows["contract"]))
@@ -47,7 +50,7 @@ def _resolve_product(product: Product, rows: pd.DataFrame) -> dict[str, NDArray[
         months[dated] = _expiring_on(product, as_days(rows["expiry"][dated]))
     ranked = np.isnat(months)
     depth = int(rows["nearby"].max()) if ranked.any() else 1
-    listing = list_contracts(product, rows.assign(contract=contract_column(months)), depth)
+    listing = list_row_contracts(product, rows, days, months, depth)
     row, column = listing.locate(days, months)
     if ranked.any():
         rank_dates = listing.dates
@@ -62,13 +65,16 @@ def _resolve_product(product: Product, rows: pd.DataFrame) -> dict[str, NDArray[
         column[ranked] = listing.nearbys(rank_dates, depth)[row[ranked], ranks - 1]
     seconds = "datetime64[s]"
     last_trading_day = np.where(column >= 0, listing.expiry[row, column], np.datetime64("NaT"))
-    return {
+    resolved = {
         "contract": np.append(contract_column(listing.contracts).codes, np.int16(-1))[column],
         "last_trading_day": last_trading_day.astype(seconds),
         "days_left": (last_trading_day - days) / np.timedelta64(1, "D"),
-        "expiry_by_rule": product.last_trading_days(listing.contracts).astype(seconds)[column],
         "settlement_day": product.settles_on(listing.dates)[row],
     }
+    if states_expiries:
+        by_rule = product.last_trading_days(listing.contracts)
+        resolved["expiry_by_rule"] = by_rule.astype(seconds)[column]
+    return resolved
 
 
 def resolve_contracts(rows: pd.DataFrame, products: Mapping[str, Product]) -> pd.DataFrame:
@@ -78,6 +84,9 @@ def resolve_contracts(rows: pd.DataFrame, products: Mapping[str, Product]) -> pd
     if (np.diff(codes := product.cat.codes.to_numpy()) < 0).any():
         rows = rows.take(np.argsort(codes, kind="stable"))
     needed = rows[["product", "date", "contract", "nearby", "settle", "expiry"]]
-    resolved = for_each_product(needed, lambda code, part: _resolve_product(products[code], part))
+    stated = bool(rows["expiry"].notna().any())
+    resolved = for_each_product(
+        needed, lambda code, part: _resolve_product(products[code], part, stated)
+    )
     contract = pd.Categorical.from_codes(resolved.pop("contract"), dtype=rows["contract"].dtype)
     return rows.assign(contract=contract, **as_columns(resolved, rows.index))

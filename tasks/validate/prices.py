@@ -91,8 +91,8 @@ def _measure(rows: pd.DataFrame, products: Mapping[str, Product]) -> pd.DataFram
         finite=finite | blank | rows["rejected"].notna(),
         never_priced=blank & rows["corrects"].isna() & rows["settlement_day"],
         withdraws=rows["corrects"].where(blank) if blank.any() else constant(np.nan, rows.index),
-        replaces=rows["corrects"].mask(blank),
-        days_to_expiry=rows["days_left"].mask(blank),
+        replaces=rows["corrects"].mask(blank) if blank.any() else rows["corrects"],
+        days_to_expiry=rows["days_left"].mask(blank) if blank.any() else rows["days_left"],
         **compared,
         **_expiry_measures(rows),
         **measure_closed_days(rows, ~(blank | is_extra_row), products),
@@ -124,7 +124,7 @@ def check_prices(
         stored = ledger.assign(source=STORED, settle_blank=ledger["settle"].isna(), **texts)
         parts.append(as_categories(stored[_CARRIED]))
     if new is not None and len(new):
-        new = new.assign(corrects=np.nan)
+        new = new.assign(corrects=constant(np.nan, new.index))
         if decisions and (new["unit_fault"] != "").any():
             # A user who has accepted or rejected a price has settled the doubt about its unit.
             decided = np.any([decision.covers(new) for decision in decisions], axis=0)

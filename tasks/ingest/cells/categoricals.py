@@ -13,7 +13,7 @@ from tasks.names import plain_cell
 _BLOCK_ROWS = 1 << 15
 
 
-def _pick(values: NDArray[Any], codes: NDArray[Any]) -> NDArray[Any]:
+def pick(values: NDArray[Any], codes: NDArray[Any]) -> NDArray[Any]:
     """Return `values[codes]`, with a shortcut for when all the values are equal."""
     all_equal = len(values) == 1 or (len(values) and (values == values[0]).all())
     if all_equal:
@@ -30,7 +30,7 @@ def categorical_from_codes(codes: NDArray[Any], texts: Iterable[str]) -> pd.Cate
     """Build the categorical whose row i is `texts[codes[i]]`. `texts` may hold duplicates."""
     text_codes, categories = pd.factorize(pd.Index(texts, dtype="str"))
     compact_codes = text_codes.astype(np.min_scalar_type(-len(categories) - 2))
-    return pd.Categorical.from_codes(_pick(compact_codes, codes), categories, validate=False)
+    return pd.Categorical.from_codes(pick(compact_codes, codes), categories, validate=False)
 
 
 def plain_texts(texts: pd.Index) -> pd.Index:
@@ -47,7 +47,7 @@ def map_distinct(cells: pd.Series, convert: Callable[[pd.Series], pd.Series]) ->
     """Apply `convert` to the column's distinct texts, and give each row its text's result."""
     cells = cells if cells.dtype == "category" else cells.astype("category")
     values = convert(pd.Series(cells.cat.categories, dtype="str"))
-    return pd.Series(_pick(values.to_numpy(), cells.array.codes), cells.index, copy=False)
+    return pd.Series(pick(values.to_numpy(), cells.array.codes), cells.index, copy=False)
 
 
 def _first_cells(column: pd.Series) -> pd.Series:

@@ -114,7 +114,7 @@ def _regular_csv(content: bytes, delimiter: str, lines: range, width: int) -> Gr
     if len(table) != len(lines):
         return None
     columns = map_columns(_categorical, dict(enumerate(table.columns)))
-    return Grid(pd.DataFrame(columns, index=lines, copy=False), np.full(len(table), width))
+    return Grid(pd.DataFrame(columns, index=lines, copy=False), np.broadcast_to(width, len(table)))
 
 
 def _count(content: bytes, byte: bytes) -> int:

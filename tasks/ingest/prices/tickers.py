@@ -1,6 +1,7 @@
 """Tell from a ticker's form which vendor wrote it, and at which exchange it trades."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from riskmodels.contracts.catalogue import Vendor
@@ -92,6 +93,7 @@ class Ticker(NamedTuple):
     """Whether the root alone means the front month, as in `CL=F`."""
 
 
+@lru_cache(maxsize=1024)
 def exchange_named(text: str) -> str | None:
     """Return the exchange that a name or a code such as `XNYM` means, if it is a known one."""
     spelled_out = (code for code, name in _FULL_NAMES.items() if re.match(name, text, re.I))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from expectations.columns import contract_column, map_columns
-from riskmodels.arrays import IntArray, MonthArray
+from expectations.columns import constant, contract_column, map_columns
+from riskmodels.arrays import IntArray
 from riskmodels.contracts.catalogue import CATALOGUE
 from riskmodels.contracts.listing import as_days, as_months
 from riskmodels.contracts.products import Product
@@ -16,6 +16,7 @@ from tasks.ingest.cells.categoricals import (
     constant_column,
     distinct_texts,
     map_distinct,
+    pick,
     text_where,
 )
 from tasks.ingest.cells.dates import is_day_first, parse_dates
@@ -110,24 +111,25 @@ def _prices(
     return settle
 
 
-def _months(quotes: Quotes, names: list[SeriesName], anchors: pd.Series) -> MonthArray:
-    """Return each row's delivery month, or NaT for a row that is given by nearby.
+def _contracts(quotes: Quotes, names: list[SeriesName], anchors: pd.Series) -> pd.Categorical:
+    """Return each row's delivery month, which is missing for a row that is given by nearby.
 
     A one-digit year becomes the first matching year in which the month is not past on the row's
     `anchors` date, with two months' grace. So `K0` in April 2020 is 2020-05, and in August 2020 it
     is 2030-05.
     """
     texts = pd.Series([name.contract or None for name in names], dtype="str")
-    months = as_months(texts.str.replace("???", "197")).take(quotes.series_index)
-    if (one_digit := texts.str.startswith("?").to_numpy()).any():
-        needs_decade = one_digit[quotes.series_index]
-        if quotes.by_column:
-            anchors = anchors.groupby(quotes.series_index).transform("min")
-        earliest = as_days(anchors)[needs_decade].astype("datetime64[M]") - _MONTHS_OF_GRACE
-        dated = earliest + (months[needs_decade] - earliest).astype(np.int64) % 120
-        # A row with no date keeps a placeholder decade, so that only its date is reported.
-        months[needs_decade] = np.where(np.isnat(earliest), months[needs_decade], dated)
-    return months
+    months = as_months(texts.str.replace("???", "197"))
+    if not (one_digit := texts.str.startswith("?").to_numpy()).any():
+        return contract_column(months).take(quotes.series_index)
+    months, needs_decade = months.take(quotes.series_index), one_digit[quotes.series_index]
+    if quotes.by_column:
+        anchors = anchors.groupby(quotes.series_index).transform("min")
+    earliest = as_days(anchors)[needs_decade].astype("datetime64[M]") - _MONTHS_OF_GRACE
+    dated = earliest + (months[needs_decade] - earliest).astype(np.int64) % 120
+    # A row with no date keeps a placeholder decade, so that only its date is reported.
+    months[needs_decade] = np.where(np.isnat(earliest), months[needs_decade], dated)
+    return contract_column(months)
 
 
 def _sort_by_product(quotes: Quotes, names: list[SeriesName]) -> Quotes:
@@ -135,7 +137,7 @@ def _sort_by_product(quotes: Quotes, names: list[SeriesName]) -> Quotes:
     _, numbers = np.unique([name.product or "" for name in names], return_inverse=True)
     if not numbers.any():
         return quotes
-    product = numbers.astype(np.min_scalar_type(len(names))).take(quotes.series_index)
+    product = pick(numbers.astype(np.min_scalar_type(numbers.max())), quotes.series_index)
     order = np.argsort(product, kind="stable")
     by_row = {name: getattr(quotes, name) for name in ("cells", "series_index", "fits_header")}
     return replace(quotes, **map_columns(lambda column: column.take(order), by_row))
@@ -164,15 +166,23 @@ def typed_rows(
         sheet.delimiter,
         entry.decimal_mark or settings.decimal_mark,
     )
-    date, expiry = (parse_dates(cells[name], day_first) for name in ("date", "expiry"))
+    date, index = parse_dates(cells["date"], day_first), cells["date"].index
+    # A column that the file lacks takes no memory.
+    no_date, no_number = constant(np.datetime64("NaT", "s"), index), constant(np.nan, index)
+    expiry = parse_dates(cells["expiry"], day_first) if "expiry" in quotes.cells else no_date
     settle = _prices(cells["settle"], mark, names, series_index, context)
     scaling = find_scaling(quotes, names, settle, sheet, context)
     if set(scaling.factors) - {1.0}:
         settle = (settle * np.array(scaling.factors)[series_index]).round(10)
     blank = is_blank(cells["settle"], *["nan"] * quotes.by_column)
-    counts = {name: parse_counts(cells[name], mark) for name in ("volume", "open_interest")}
-    months = _months(quotes, names, expiry.fillna(date) if "expiry" in quotes.cells else date)
-    nearby = np.array([name.nearby or np.nan for name in names]).take(series_index)
+    counts = {
+        name: parse_counts(cells[name], mark) if name in quotes.cells else no_number
+        for name in ("volume", "open_interest")
+    }
+    contract = _contracts(quotes, names, expiry.fillna(date) if "expiry" in quotes.cells else date)
+    nearby, ranks = no_number, np.array([name.nearby or np.nan for name in names])
+    if not np.isnan(ranks).all():
+        nearby = pd.Series(ranks.take(series_index), copy=False)
     # A row of an unknown product is reported for that alone, even if it also names no contract.
     unknown = [bool(n.product) and n.product not in context.catalogue.products for n in names]
     choices = {
@@ -185,7 +195,7 @@ def typed_rows(
             "line": lines,
             "date": date,
             "product": categorical_from_codes(series_index, [name.product or "" for name in names]),
-            "contract": contract_column(months),
+            "contract": contract,
             "nearby": nearby,
             "settle": settle,
             "expiry": expiry,
@@ -193,9 +203,9 @@ def typed_rows(
             "settle_blank": blank,
             "simulated": map_distinct(cells["simulated"], lambda text: text.str.lower() == "true"),
             "fits_header": quotes.fits_header,
-            "names_contract": ~np.isnat(months)
-            | ~np.isnan(nearby)
-            | np.array(unknown).take(series_index),
+            "names_contract": ~contract.isna()
+            | nearby.notna()
+            | pick(np.array(unknown), series_index),
             "expiry_readable": expiry_readable,
             "counts_readable": np.all(
                 [n.notna() | is_blank(cells[c], "nan") for c, n in counts.items()], axis=0

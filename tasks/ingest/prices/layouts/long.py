@@ -134,6 +134,7 @@ class _SeriesResolver:
     ) -> None:
         self._catalogue, self._default = context.catalogue, context.default_name(sheet)
         self._exchange, self._name = exchange, cache(self._catalogue.any_name)
+        self._code = cache(self._catalogue.code)
         self._names: dict[tuple[str, str], SeriesName] = {}
         for role in columns.keys() & set(NAMING[1:]) - (
             {"contract"} if "month" in columns else set()
@@ -164,10 +165,10 @@ class _SeriesResolver:
         if "product" not in cells:
             return next(iter(known_codes), None) or next(iter(named), self._default.product or "")
         exchange = self._exchange and (exchange_named(cells.get("exchange", "")) or self._exchange)
-        code = self._catalogue.code(cells["product"], file_of=exchange)
+        code = self._code(cells["product"], file_of=exchange)
         if code and exchange not in ("CBOT", "CME") and self._is_another_market(code, cells):
             return at_exchange(cells["product"], "CME")
-        if code is None and exchange and self._catalogue.code(cells["product"]):
+        if code is None and exchange and self._code(cells["product"]):
             return at_exchange(cells["product"], exchange)
         if code is None:
             return known_codes[0] if known_codes and "series" in cells else cells["product"]
@@ -194,7 +195,7 @@ class _SeriesResolver:
         name = min(specific, key=lambda name: name.contract is None, default=SeriesName())
         text = next(iter(texts), cells.get("product", ""))
         if product is None:
-            name, product = SeriesName(), self._catalogue.code(cells["product"])
+            name, product = SeriesName(), self._code(cells["product"])
             text = f"{cells['product']} {text}"
         elif name.bare and cells.get("expiry") and "contract" not in cells:
             name = SeriesName(nearby=1)  # The row's expiry date will identify the contract.
