@@ -9,14 +9,15 @@ import json
 import logging
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from string import Formatter
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,29 @@ class SuiteResult:
     """The rows that no check refused or set aside."""
 
 
+class _Failure(NamedTuple):
+    """A failed expectation, in values that can be read without loading Great Expectations."""
+
+    type: str
+    column: Any
+    meta: dict[str, Any]
+    severity: str
+    rows: list[int] | None
+    """None if the table failed as a whole."""
+    error: str | None
+    """Why the expectation could not be run."""
+
+
+_Delegate = Callable[[Callable[[], list[_Failure]]], list[_Failure]]
+_delegate: _Delegate | None = None
+
+
+def delegate_to(call: _Delegate | None) -> None:
+    """Have `call` run each validation in another process. If it fails, the validation runs here."""
+    global _delegate
+    _delegate = call
+
+
 @cache
 def _suite(name: str) -> Any:
     text = (files("expectations") / "suites" / f"{name}.yaml").read_text(encoding="utf-8")
@@ -58,10 +82,10 @@ def _suite(name: str) -> Any:
 
 
 @cache
-def _dataframe_asset() -> Any:
+def dataframe_asset() -> Any:
     """The asset that gives every batch. Building a context costs more than running a suite."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    # Importing takes seconds, which a run spends waiting for Prefect's server anyway.
+    # Importing takes seconds, so it waits until a suite is run.
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
     from great_expectations.datasource.fluent.pandas_datasource import PandasDatasource
@@ -77,52 +101,74 @@ def _dataframe_asset() -> Any:
     return asset
 
 
+def _failure(result: Any) -> _Failure:
+    config, rows, error = result.expectation_config, None, None
+    if result.result:
+        rows = result.result.get("unexpected_index_list")
+    else:
+        causes = re.findall(r"'exception_message': (.*?), 'raised", str(result.exception_info))
+        error = str((causes or [result.exception_info])[0])
+    column = config.kwargs.get("column")
+    return _Failure(config.type, column, dict(config.meta), config.severity.value, rows, error)
+
+
+def _validate_here(
+    name: str, suite: list[Any], table: pd.DataFrame, parameters: Mapping[str, object]
+) -> list[_Failure]:
+    asset = dataframe_asset()
+    from great_expectations import ExpectationSuite
+    from great_expectations.expectations import expectation_configuration
+
+    # Built one by one, because a suite silently drops an expectation that is not valid.
+    expectations = [
+        expectation_configuration.ExpectationConfiguration(**entry).to_domain_obj()
+        for entry in deepcopy(suite)
+    ]
+    batch = asset.get_batch(asset.build_batch_request({"dataframe": table}))
+    outcome = batch.validate(
+        ExpectationSuite(name=name, expectations=expectations),
+        expectation_parameters=dict(parameters),
+        result_format={"result_format": "COMPLETE", "partial_unexpected_count": 0},
+    )
+    return [_failure(result) for result in outcome.results if not result.success]
+
+
 def _validate(
     name: str, suite: list[Any], table: pd.DataFrame, parameters: Mapping[str, object]
-) -> list[Any]:
+) -> list[_Failure]:
+    validation = partial(_validate_here, name, suite, table, parameters)
     with _ONE_AT_A_TIME:
-        asset = _dataframe_asset()
-        from great_expectations import ExpectationSuite
-        from great_expectations.expectations import expectation_configuration
-
-        # Built one by one, because a suite silently drops an expectation that is not valid.
-        expectations = [
-            expectation_configuration.ExpectationConfiguration(**entry).to_domain_obj()
-            for entry in deepcopy(suite)
-        ]
-        batch = asset.get_batch(asset.build_batch_request({"dataframe": table}))
-        outcome = batch.validate(
-            ExpectationSuite(name=name, expectations=expectations),
-            expectation_parameters=dict(parameters),
-            result_format={"result_format": "COMPLETE", "partial_unexpected_count": 0},
-        )
-    return list(outcome.results)
+        if _delegate:
+            with suppress(Exception):
+                return _delegate(validation)
+            delegate_to(None)
+        return validation()
 
 
-def _details(config: Any, values: Mapping[str, Any], message: str) -> str:
+def _details(failure: _Failure, values: Mapping[str, Any], message: str) -> str:
     """The column that failed, and each value as `message` shows it."""
     quoted = {
         name: format(values[name], spec or "")
         for _, name, spec, _ in Formatter().parse(message)
         if name
     }
-    tested = config.meta.get("tested") or config.kwargs.get("column")
+    tested = failure.meta.get("tested") or failure.column
     return json.dumps({"tested": tested, **quoted}, sort_keys=True, ensure_ascii=False)
 
 
-def _finding(config: Any, values: Mapping[str, Any], message: str) -> Finding:
+def _finding(failure: _Failure, values: Mapping[str, Any], message: str) -> Finding:
     place = ("product", "date", "file", "line")
     known = {name: values[name] for name in place if pd.notna(values.get(name))}
     return Finding(
-        severity=config.severity.value,
-        check=config.meta["check"],
-        action=config.meta["action"],
+        severity=failure.severity,
+        check=failure.meta["check"],
+        action=failure.meta["action"],
         product=known.get("product") or None,
         date=known["date"].date() if "date" in known else None,
         file=known.get("file"),
         line=int(known["line"]) if "line" in known else None,
         message=message.format(**values),
-        details=_details(config, values, message),
+        details=_details(failure, values, message),
     )
 
 
@@ -218,32 +264,26 @@ def run_expectations(
     usable = np.ones(len(table), dtype=bool)
     # A batch is hashed whole, so it gets no columns that the suite does not look at.
     batch = _columns_named(suite, table) if values is None else values
-    for result in _validate(name, suite, batch, parameters):
-        config = result.expectation_config
-        if result.success:
-            continue
-        if not result.result:
-            causes = re.findall(r"'exception_message': (.*?), 'raised", str(result.exception_info))
-            raise RuntimeError(
-                f"{config.type} did not run: {(causes or [result.exception_info])[0]}"
-            )
-        rows = result.result.get("unexpected_index_list")
+    for failure in _validate(name, suite, batch, parameters):
+        if failure.error is not None:
+            raise RuntimeError(f"{failure.type} did not run: {failure.error}")
+        rows: Any = failure.rows
         if values is not None:
-            column = config.kwargs["column"]
+            column = failure.column
             rows = np.flatnonzero(table[column].isin(values[column].iloc[rows]))
-        if config.meta["action"] != "kept":
+        if failure.meta["action"] != "kept":
             usable[slice(None) if rows is None else rows] = False
-        message = config.meta["message"]
+        message = failure.meta["message"]
         if rows is None:
             findings.append(
-                _finding(config, parameters, config.meta.get("message_of_table", message))
+                _finding(failure, parameters, failure.meta.get("message_of_table", message))
             )
             continue
         failed = table.iloc[rows]
-        if keys := config.meta.get("once_per"):
+        if keys := failure.meta.get("once_per"):
             count = failed.groupby(keys, dropna=False)[keys[0]].transform("size")
             failed = failed.assign(count=count).drop_duplicates(keys)
         findings += [
-            _finding(config, {**parameters, **row}, message) for row in failed.to_dict("records")
+            _finding(failure, {**parameters, **row}, message) for row in failed.to_dict("records")
         ]
     return SuiteResult(findings, usable)

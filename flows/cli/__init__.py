@@ -6,9 +6,11 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from flows.cli.parser import build_parser
+from flows.runtime.gc_freeze import gc_frozen
 from flows.runtime.interrupts import sigterm_interrupts
 from tasks.errors import DataError, error_message
 from tasks.log import log
@@ -31,7 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with sigterm_interrupts():
-            command = import_module(f"flows.cli.commands.{options.command.replace('-', '_')}")
+            module = f"flows.cli.commands.{options.command.replace('-', '_')}"
+            with nullcontext() if module in sys.modules else gc_frozen():
+                command = import_module(module)
             status: int = command.main(options)
         sys.stdout.flush()
     except BrokenPipeError:

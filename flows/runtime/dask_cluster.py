@@ -8,6 +8,7 @@ from typing import Any, cast
 from distributed import Client, Future
 from prefect.futures import PrefectFuture, PrefectWrappedFuture
 
+from flows.runtime.workers import prepare_worker
 from tasks.errors import DataError
 
 NO_WORKERS_SECONDS = 600.0
@@ -25,7 +26,7 @@ def load_packages(client: Client) -> None:
         import_module("flows.product")
 
     client.run_on_scheduler(load)
-    client.run(load, on_error="ignore")
+    client.run(prepare_worker, on_error="ignore")
 
 
 def thread_count(client: Any) -> int:

@@ -17,6 +17,8 @@ from filelock import FileLock, Timeout
 from flows.runtime.gc_freeze import gc_frozen
 from flows.runtime.network import PASSWORD, listen, local_url, server_environment
 from flows.runtime.prefect_server_process import SHUTDOWN_SECONDS
+from flows.runtime.validation_process import load_great_expectations, validation_process
+from riskmodels.cores import usable_cores
 from tasks.errors import DataError
 from tasks.log import log
 from tasks.settings.load import load_settings
@@ -25,10 +27,7 @@ from tasks.store.store import write_atomically
 from tasks.workspace import Workspace
 
 _START_SECONDS = 300
-_SLOW_TO_LOAD = (
-    "flows.daily",
-    "great_expectations",
-)
+_SLOW_TO_LOAD = ("flows.daily", "scipy.stats")
 _SLOW_FOR_THE_REVIEW = ("arch.bootstrap", "arch.unitroot", "statsmodels.stats.diagnostic")
 # While `serve` is up, this file in Prefect's home holds the URL of its API.
 _ADDRESS_FILE = "serving"
@@ -177,6 +176,9 @@ def prefect_server(workspace: Workspace, verbose: bool) -> Iterator[Callable[[],
     slow = _SLOW_TO_LOAD + _SLOW_FOR_THE_REVIEW * settings.review.in_every_run
     with ExitStack() as stack:
         name, timeout = f"Prefect's server (see {home / 'server.log'})", _START_SECONDS
+        core_is_free = "great_expectations" not in sys.modules and (
+            (settings.compute.workers or usable_cores()) > 1
+        )
         if _use_external_server(prefect):
             name, timeout = _EXTERNAL_SERVER, 0
         elif served_url := _lock_database(stack, home):
@@ -185,17 +187,22 @@ def prefect_server(workspace: Workspace, verbose: bool) -> Iterator[Callable[[],
             )
         else:
             log.info("Starting Prefect's embedded server")
+            core_is_free = False
             os.environ.update(
                 stack.enter_context(embedded_server(home, _database_environment(prefect)))
             )
         home.mkdir(parents=True, exist_ok=True)
         os.environ.update(prefect_environment(home, verbose))
+        if core_is_free:
+            stack.enter_context(validation_process())
 
         def wait_until_ready() -> None:
             if "flows.daily" not in sys.modules:
                 with gc_frozen():
                     for module in slow:
                         import_module(module)
+            if not core_is_free:
+                load_great_expectations()
             from prefect.events.worker import EventsWorker
             from prefect.logging.handlers import APILogWorker
 

@@ -1,6 +1,5 @@
 """Choose where the jobs run: in this process, on local processes, or on Dask."""
 
-import gc
 import logging
 import multiprocessing
 import pickle
@@ -15,7 +14,8 @@ import cloudpickle
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
-from flows.runtime.workers import prepare_worker, run_pickled, without_main_script
+from flows.runtime.validation_process import load_great_expectations, stop_validation_process
+from flows.runtime.workers import free_memory, prepare_worker, run_pickled, without_main_script
 from riskmodels.cores import usable_cores
 from tasks.errors import DataError
 from tasks.retry import retrying_task
@@ -93,9 +93,10 @@ def run_jobs(
     if _runs_here(compute, planned):
         for number, batch in enumerate(batches(planned, 1)):
             if number:
-                gc.collect()
+                free_memory()
             yield batch, function(job_of(batch))
         return
+    stop_validation_process()  # The workers run their own suites, and need the memory.
     count = min(usable_cores(), len(planned))
     pool = _dask(compute.dask_address, count) if compute.runner == "dask" else _processes(count)
     with pool as workers:
@@ -107,8 +108,10 @@ def run_jobs(
                 # cloudpickle sends a user's own model along with its code.
                 call = cloudpickle.dumps(partial(function, job_of(batch)))
                 running.append((batch, _on_worker.submit_to(workers.runner, call)))
+            if not waiting and len(running) == 1:
+                load_great_expectations()  # For the checks that follow, while a core is free.
             batch, future = running.popleft()
             results = pickle.loads(workers.result_of(future))
             del future
-            gc.collect()
+            free_memory()
             yield batch, results

@@ -44,8 +44,16 @@ def prepare_worker() -> None:
     limit_cores(1)
 
 
+def free_memory() -> None:
+    """Free what finished jobs held. Arrow would otherwise keep its share for later use."""
+    import pyarrow
+
+    gc.collect()
+    pyarrow.default_memory_pool().release_unused()
+
+
 def run_pickled(call: bytes) -> bytes:
     """Call a function, and return its result. Prefect would search unpickled ones for futures."""
     prepare_worker()
-    gc.collect()  # The last job's tasks still hold its arrays.
+    free_memory()  # The last job's tasks still hold its arrays.
     return pickle.dumps(pickle.loads(call)(), pickle.HIGHEST_PROTOCOL)

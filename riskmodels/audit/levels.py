@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from riskmodels.arrays import FloatArray
 from riskmodels.audit.breach_probability import BreachForecast
@@ -52,9 +52,9 @@ def _whole_sample(pnl: FloatArray) -> dict[str, Prediction]:
         return Filtered(np.array([mean]), np.array([scale]), Dynamics(), lambda _: residuals)
 
     plain = fitted(pnl.mean(), pnl.std())
-    degrees, centre, width = stats.t.fit((pnl - pnl.mean()) / pnl.std())
+    degrees, centre, width = scipy.stats.t.fit((pnl - pnl.mean()) / pnl.std())
     if degrees < 2.05:
-        degrees, centre, width = stats.t.fit((pnl - pnl.mean()) / pnl.std(), fdf=2.05)
+        degrees, centre, width = scipy.stats.t.fit((pnl - pnl.mean()) / pnl.std(), fdf=2.05)
     student = fitted(pnl.mean() + centre * pnl.std(), width * pnl.std() / np.sqrt(1 - 2 / degrees))
     return {
         "normal": Prediction.of(plain, Normal(), 1),

@@ -7,7 +7,7 @@ right, the scores are independent and N(0, 1).
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 from scipy.special import ndtri
 
 from riskmodels.backtest.sample import NO_EVIDENCE, BacktestResult, BacktestSample, chi_squared
@@ -37,7 +37,9 @@ def _log_likelihoods(sample: BacktestSample) -> tuple[float, float, float] | Non
         residual_squares -= (1 - rho) * (total - rho * inner_total) ** 2 / weight
         return float(n * (np.log(max(residual_squares / n, 1e-12)) + 1) - np.log(1 - rho * rho)) / 2
 
-    best = minimize_scalar(minus_log_likelihood, bounds=(-0.999, 0.999), method="bounded")
+    best = scipy.optimize.minimize_scalar(
+        minus_log_likelihood, bounds=(-0.999, 0.999), method="bounded"
+    )
     return -best.fun, -minus_log_likelihood(0.0), -squares / 2
 
 

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy.special import bdtr, bdtrc
-from scipy.stats import binom
 
 from riskmodels.arrays import BoolArray, FloatArray
 from riskmodels.backtest.sample import BacktestResult, BacktestSample
@@ -14,7 +14,7 @@ TRAFFIC_LIGHT_DAYS = 250
 
 @lru_cache(maxsize=64)
 def _probabilities(days: int, probability: float) -> FloatArray:
-    probabilities: FloatArray = binom.pmf(np.arange(days + 1), days, probability)
+    probabilities: FloatArray = scipy.stats.binom.pmf(np.arange(days + 1), days, probability)
     return probabilities
 
 

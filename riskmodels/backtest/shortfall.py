@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import gammaincc
 
 from riskmodels.arrays import FloatArray
@@ -43,7 +43,7 @@ def mcneil_frey(sample: BacktestSample) -> BacktestResult:
 @lru_cache(maxsize=64)
 def _breach_counts(days: int, probability: float) -> FloatArray:
     likely = np.arange(min(days, int(10 * days * probability) + 50) + 1)
-    probabilities: FloatArray = stats.binom.pmf(likely, days, probability)
+    probabilities: FloatArray = scipy.stats.binom.pmf(likely, days, probability)
     return probabilities
 
 

@@ -7,7 +7,7 @@ side to which that series is skewed. The parameters are A's upper triangle, then
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from riskmodels.arrays import BoolArray, FloatArray
 from riskmodels.jit import kernel
@@ -115,7 +115,9 @@ class BekkSample(NamedTuple):
 
 def _optimise(sample: BekkSample, start: FloatArray) -> tuple[float, FloatArray] | None:
     options = {"maxiter": MOST_STEPS, "maxcor": 30, "ftol": 1e-9, "gtol": 1e-4}
-    result = minimize(_cost, start, sample[:2], "L-BFGS-B", jac=True, options=options)
+    result = scipy.optimize.minimize(
+        _cost, start, sample[:2], "L-BFGS-B", jac=True, options=options
+    )
     # A step into an explosive recursion can stop the search, with success reported.
     converged = result.success and result.fun < _FAILED and np.abs(result.jac).max() < 0.05
     return (result.fun, result.x) if converged else None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from riskmodels.arrays import FloatArray
 from riskmodels.series.curve import Curve
@@ -30,7 +30,7 @@ def autocorrelations(values: FloatArray, lags: int = LAGS) -> FloatArray:
 def _ljung_box(values: FloatArray) -> tuple[float, float]:
     n = len(values)
     statistic = n * (n + 2) * (autocorrelations(values) ** 2 / (n - np.arange(1, LAGS + 1))).sum()
-    return statistic, stats.chi2.sf(statistic, LAGS)
+    return statistic, scipy.stats.chi2.sf(statistic, LAGS)
 
 
 def _unit_root(test: Callable[..., Any], values: FloatArray) -> tuple[float, float]:
@@ -56,9 +56,9 @@ def describe_moves(moves: FloatArray) -> list[tuple[Any, ...]]:
         ("observations", len(moves), nan),
         ("mean", moves.mean(), nan),
         ("deviation", moves.std(ddof=1), nan),
-        ("skewness", stats.skew(unit), nan),
-        ("excess-kurtosis", stats.kurtosis(unit), nan),
-        ("jarque-bera", *stats.jarque_bera(unit)),
+        ("skewness", scipy.stats.skew(unit), nan),
+        ("excess-kurtosis", scipy.stats.kurtosis(unit), nan),
+        ("jarque-bera", *scipy.stats.jarque_bera(unit)),
         ("kolmogorov-smirnov", *lilliefors(unit)),
         ("ljung-box", *_ljung_box(unit)),
         ("ljung-box-squares", *_ljung_box(unit**2)),

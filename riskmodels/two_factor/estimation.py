@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from riskmodels.arrays import BoolArray, FloatArray, rows_with, window_sums
 
@@ -171,7 +171,7 @@ def fit_whole(curves: Curves, estimator: Estimator = "curve") -> CurveFit:
     """
     days = len(curves.years)
     rough, span = rolling_rates(curves, days, estimator)[-1], RATES[1] / RATES[0]
-    best = minimize_scalar(
+    best = scipy.optimize.minimize_scalar(
         lambda k: _errors_by_day(curves, k, estimator, days)[-1],
         bounds=(rough / span, rough * span),
     )

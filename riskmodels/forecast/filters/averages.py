@@ -1,10 +1,10 @@
 """Volatility filters that have no parameters to estimate."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.signal import lfilter
 
 from riskmodels.arrays import FloatArray, window_sums
 from riskmodels.forecast.filters.base import (
@@ -17,7 +17,29 @@ from riskmodels.forecast.filters.base import (
     require_window,
     trailing,
 )
+from riskmodels.jit import exact_kernel
 from riskmodels.series.moves import Moves
+
+
+@exact_kernel
+def _recursion(values: FloatArray, decay: float) -> FloatArray:
+    sums, carried = np.empty_like(values), np.zeros(values.shape[1])
+    for day in range(len(values)):
+        for column in range(values.shape[1]):
+            value = values[day, column]
+            sums[day, column] = carried[column] + (1 - decay) * value
+            # With 0 * value, the days after an infinite value are NaN.
+            carried[column] = 0 * value + decay * sums[day, column]
+    return sums
+
+
+def exponential_sum(values: FloatArray, decay: float) -> FloatArray:
+    """s[t] = decay * s[t-1] + (1 - decay) * values[t], from zero.
+
+    This equals scipy's `lfilter`, whose package is slow to load.
+    """
+    table = np.array(values, float, order="C").reshape(len(values), math.prod(values.shape[1:]))
+    return _recursion(table, float(decay)).reshape(values.shape)
 
 
 def exponential_mean(values: FloatArray, decay: float) -> FloatArray:
@@ -26,8 +48,8 @@ def exponential_mean(values: FloatArray, decay: float) -> FloatArray:
     The weights are scaled to sum to one, so there is no seed value. After the first weeks this is
     the recursion m[t] = decay * m[t-1] + (1 - decay) * values[t].
     """
-    weighted = lfilter([1 - decay], [1, -decay], values, axis=0)
-    weight = lfilter([1 - decay], [1, -decay], np.ones(len(values)))
+    weighted = exponential_sum(values, decay)
+    weight = exponential_sum(np.ones(len(values)), decay)
     mean: FloatArray = weighted / weight.reshape(-1, *[1] * (values.ndim - 1))
     return mean
 

@@ -11,10 +11,9 @@ from functools import cache, partial
 from typing import ClassVar
 
 import numpy as np
-from scipy.signal import lfilter
 
 from riskmodels.arrays import FloatArray, window_sums
-from riskmodels.forecast.filters.averages import Ewma
+from riskmodels.forecast.filters.averages import Ewma, exponential_sum
 from riskmodels.forecast.filters.base import (
     Demeaned,
     Dynamics,
@@ -160,7 +159,7 @@ class OrthogonalEwma(Ewma):
     def _variance_from(self, moves: FloatArray, first: int) -> FloatArray:
         # A component's EWMA variance is loadings' @ the EWMA covariance matrix @ loadings.
         loadings = rolling_components(moves, self.window, self.components, first)
-        weights = lfilter([1 - self.decay], [1, -self.decay], np.ones(len(moves)))
+        weights = exponential_sum(np.ones(len(moves)), self.decay)
         products = _running_products(moves, 1 - self.decay, self.decay, first)
         blocks = zip(products, _blocks(weights[first:, None, None]), _blocks(loadings), strict=True)
         by_component = np.concatenate(

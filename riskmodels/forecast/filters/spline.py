@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from riskmodels.arrays import FloatArray
 from riskmodels.forecast.filters.base import Demeaned, Filtered, Request, VarianceFilter, Volatility
@@ -20,7 +20,7 @@ def read_off(knots: FloatArray, values: FloatArray, days_left: FloatArray) -> Fl
     Before the first knot, the spline follows its tangent, but not below half the first value. After
     the last knot it stays level.
     """
-    cubics = PchipInterpolator(knots, values, axis=1).c
+    cubics = scipy.interpolate.PchipInterpolator(knots, values, axis=1).c
     inside = np.clip(days_left, knots[0], knots[-1])
     piece = np.minimum(np.searchsorted(knots, inside, side="right"), len(knots) - 1) - 1
     a, b, slope, level = cubics[:, piece, np.arange(len(values))[:, None]]

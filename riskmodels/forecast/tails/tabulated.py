@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
-from scipy.fft import idct
+import scipy
 from scipy.special import ndtr, ndtri
-from scipy.stats import qmc
 
 from riskmodels.arrays import FloatArray
 from riskmodels.forecast.tails.base import Risk
@@ -20,9 +19,10 @@ _STEP = SCORES[1] - SCORES[0]
 @lru_cache(maxsize=4)
 def normal_scores(days: int, paths: int) -> FloatArray:
     """Standard normal draws by day and path: fixed Sobol points, and their mirror images."""
-    half = ndtri(qmc.Sobol(days, rng=np.random.default_rng(0)).random(paths // 2).T + 2.0**-31)
+    sobol = scipy.stats.qmc.Sobol(days, rng=np.random.default_rng(0))
+    half = ndtri(sobol.random(paths // 2).T + 2.0**-31)
     # Sobol's first coordinate is the most evenly spread. Rotate so that it sets the days' sum.
-    half = idct(half, axis=0, norm="ortho")
+    half = scipy.fft.idct(half, axis=0, norm="ortho")
     return np.concatenate([half, -half], axis=1)
 
 
