@@ -20,17 +20,15 @@ def _probabilities(days: int, probability: float) -> FloatArray:
 
 def binomial(sample: BacktestSample) -> BacktestResult:
     """The number of breaches, and its exact two-sided p-value."""
-    breaches, probabilities = (
-        int(sample.states.sum()),
-        _probabilities(len(sample.states), sample.probability),
-    )
+    breaches = len(sample.breaches)
+    probabilities = _probabilities(len(sample.states), sample.probability)
     as_rare = probabilities[probabilities <= probabilities[breaches] * (1 + 1e-7)]
     return BacktestResult(float(breaches), min(float(as_rare.sum()), 1.0))
 
 
 def traffic_light(sample: BacktestSample) -> BacktestResult:
     """The number of breaches, and the probability that a correct model has at least as many."""
-    breaches = int(sample.states.sum())
+    breaches = len(sample.breaches)
     return BacktestResult(
         float(breaches), float(bdtrc(breaches - 1, len(sample.states), sample.probability))
     )

@@ -15,13 +15,14 @@ from riskmodels.backtest.sample import (
     roughly,
     simulated,
 )
+from riskmodels.jit import exact_kernel
 
 _GREATEST_SHAPE = 10.0
 
 
 def time_to_first_failure(sample: BacktestSample) -> BacktestResult:
     """Kupiec's test of the wait for the first breach. With no breach, the wait is censored."""
-    breaches = np.flatnonzero(sample.states)[:1]
+    breaches = sample.breaches[:1]
     days, count = (breaches[0] + 1, 1) if len(breaches) else (len(sample.states), 0)
     best, stated = (
         xlogy(count, rate) + xlogy(days - count, 1 - rate)
@@ -30,32 +31,33 @@ def time_to_first_failure(sample: BacktestSample) -> BacktestResult:
     return chi_squared(2 * (best - stated), 1)
 
 
+@exact_kernel
 def _weibull_ratios(spells: FloatArray, complete: int) -> FloatArray:
     """The likelihood ratio of Weibull against exponential waits, for each row of `spells`.
 
     The first `complete` spells of a row ended in a breach, and the rest are censored.
     """
-    logs = np.log(spells)
-    logs -= logs[:, :complete].mean(axis=1, keepdims=True)
-
-    def profile(shape: FloatArray) -> FloatArray:
-        values: FloatArray = complete * (
-            np.log(shape) - np.log(np.exp(shape * logs).sum(axis=1, keepdims=True))
-        )
-        return values[:, 0]
-
-    # Newton's method on 1 / shape = the mean of the logs, weighted by spell**shape.
-    shape, squares = np.ones((len(spells), 1)), logs**2
-    for _ in range(12):
-        powers = shape * logs
-        weights = np.exp(powers - powers.max(axis=1, keepdims=True))
-        weights /= weights.sum(axis=1, keepdims=True)
-        mean, square = ((weights * part).sum(axis=1, keepdims=True) for part in (logs, squares))
-        step = (1 / shape - mean) / (1 / shape**2 + square - mean**2)
-        shape = np.clip(shape + step, shape / 2, _GREATEST_SHAPE)
-        if np.abs(step).max() < 1e-6:
-            break
-    return np.maximum(2 * (profile(shape) - profile(np.ones_like(shape))), 0)
+    ratios = np.empty(len(spells))
+    for row in range(len(spells)):
+        logs = np.log(spells[row])
+        logs -= logs[:complete].mean()
+        # Newton's method on 1 / shape = the mean of the logs, weighted by spell**shape.
+        shape, longest = 1.0, logs.max()
+        for _ in range(12):
+            total = first = second = 0.0
+            for log in logs:
+                weight = np.exp(shape * (log - longest))
+                total += weight
+                first += weight * log
+                second += weight * log**2
+            mean = first / total
+            step = (1 / shape - mean) / (1 / shape**2 + second / total - mean**2)
+            shape = min(max(shape + step, shape / 2), _GREATEST_SHAPE)
+            if abs(step) < 1e-6:
+                break
+        gain = np.log(shape) - np.log(np.exp(shape * logs).sum() / np.exp(logs).sum())
+        ratios[row] = max(2 * complete * gain, 0.0)
+    return ratios
 
 
 @cache
@@ -70,11 +72,12 @@ def weibull_durations(sample: BacktestSample) -> BacktestResult:
     The waits before the first breach and after the last are censored. Waits are whole days, which
     makes chi-squared reject twice too often, so the p-value is simulated.
     """
-    days = np.flatnonzero(sample.states) + 1
+    days = sample.breaches + 1
     if len(days) < 3:
         return NO_EVIDENCE
     waits = np.diff(days)
     ends = [days[0] * (days[0] > 1), len(sample.states) - days[-1]]
-    [ratio] = _weibull_ratios(np.array([[*waits, *filter(None, ends)]], dtype=float), len(waits))
+    spells = np.concatenate([waits, [end for end in ends if end]], dtype=float)
+    [ratio] = _weibull_ratios(spells[None], len(waits))
     null = _null_ratios(roughly(len(waits)), roughly(len(sample.states) / len(days)))
     return simulated(ratio, null)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from riskmodels.arrays import FloatArray, IntArray, latest_true
+from riskmodels.jit import exact_kernel
 
 FEWEST_DAYS = 250
 
@@ -21,11 +22,36 @@ class Rolling(NamedTuple):
     """The p-value of the test of conditional coverage."""
 
 
-def _counts(values: IntArray, size: int, starts: IntArray, ends: IntArray) -> IntArray:
-    """Count each value in each range of rows, from its start up to but excluding its end."""
-    running = np.zeros((size, len(values) + 1), dtype=np.int64)
-    running[:, 1:] = (values == np.arange(size)[:, None]).cumsum(axis=1)
-    return running[:, ends] - running[:, starts]
+@exact_kernel
+def _ratios(states: IntArray, window: int, entropy: FloatArray, logs: FloatArray) -> FloatArray:
+    """The unconditional and the independence statistic of the window that ends on each day.
+
+    `entropy` is n * log(n) for each count n, and `logs` has each state's log probability.
+    """
+    ratios, terms = np.empty((2, len(states))), np.empty(9)
+    counts, pairs = np.zeros(3, dtype=np.int64), np.zeros((3, 3), dtype=np.int64)
+    for end in range(len(states)):
+        counts[states[end]] += 1
+        if end:
+            pairs[states[end - 1], states[end]] += 1
+        if end >= window:
+            counts[states[end - window]] -= 1
+            pairs[states[end - window], states[end - window + 1]] -= 1
+        observed = stated = of_seconds = of_firsts = 0.0
+        for state in range(3):
+            observed += entropy[counts[state]]
+            stated += counts[state] * logs[state]
+            of_seconds += entropy[pairs[0, state] + pairs[1, state] + pairs[2, state]]
+            of_firsts += entropy[pairs[state, 0] + pairs[state, 1] + pairs[state, 2]]
+            for second in range(3):
+                terms[3 * state + second] = entropy[pairs[state, second]]
+        # In the order of numpy's pairwise sum. Another rounding could change a past champion.
+        of_pairs = (terms[0] + terms[1]) + (terms[2] + terms[3])
+        of_pairs = of_pairs + ((terms[4] + terms[5]) + (terms[6] + terms[7])) + terms[8]
+        days = min(end + 1, window)
+        ratios[0, end] = 2 * (observed - entropy[days] - stated)
+        ratios[1, end] = 2 * (of_pairs - (of_seconds + of_firsts) + entropy[days - 1])
+    return ratios
 
 
 def rolling_coverage(states: IntArray, probability: float, window: int = 2500) -> Rolling:
@@ -38,12 +64,8 @@ def rolling_coverage(states: IntArray, probability: float, window: int = 2500) -
     starts = np.maximum(ends + 1 - window, 0)
     days = ends + 1 - starts
     entropy = xlogy(*[np.arange(min(window, len(states)) + 1)] * 2)
-    counts = _counts(states, 3, starts, ends + 1)
-    stated = (counts * np.log([1 - 2 * probability, probability, probability])[:, None]).sum(axis=0)
-    unconditional = 2 * (entropy[counts].sum(axis=0) - entropy[days] - stated)
-    pairs = _counts(3 * states[:-1] + states[1:], 9, starts, ends).reshape(3, 3, -1)
-    margins = entropy[pairs.sum(axis=0)].sum(axis=0) + entropy[pairs.sum(axis=1)].sum(axis=0)
-    independence = 2 * (entropy[pairs].sum(axis=(0, 1)) - margins + entropy[days - 1])
+    logs = np.log([1 - 2 * probability, probability, probability])
+    unconditional, independence = _ratios(np.array(states, dtype=np.int64), window, entropy, logs)
 
     enough = days >= min(FEWEST_DAYS, window)
     # Until the window is full it always starts on day 0, so a breach on day 0 has to be accepted.

@@ -1,9 +1,11 @@
 """Each model's scores and pass rates at each close, from the one-day outcomes known by then."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from riskmodels.arrays import FloatArray, IntArray, window_sums
 from riskmodels.backtest.rolling import Rolling, rolling_coverage
@@ -24,7 +26,7 @@ class RollingScores:
 
 def _last_known(values: FloatArray, rows: IntArray, closes: int) -> FloatArray:
     """For each close, the latest of `values`, which became known at the ascending `rows`."""
-    latest = np.searchsorted(rows, np.arange(closes), side="right") - 1
+    latest: IntArray = np.bincount(rows, minlength=closes)[:closes].cumsum() - 1
     padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
     return padded[latest]
 
@@ -56,31 +58,31 @@ def _daily_scores(record: TrackRecord) -> tuple[IntArray, dict[str, FloatArray]]
 
 
 def _rolling_tests(record: TrackRecord, window: int) -> tuple[FloatArray, pd.DataFrame]:
-    """The latest p-value by close, model and nearby, and a table of every window's tests."""
+    """The latest p-value by model, nearby and close, and a table of every window's tests."""
     closes, ranks = record.outcomes.pnl.shape
-    p_values = np.full((closes, len(record.models), ranks), np.nan)
-    parts = [np.empty((3 + len(Rolling._fields), 0))]
-    for model, rank, days in record.judged():
+    p_values = np.full((len(record.models), ranks, closes), np.nan)
+    none = np.empty(0, dtype=np.int64)
+    parts: list[list[NDArray[Any]]] = [[none] * 4 + [np.empty(0)] * 4]
+    for model, rank, days in sorted(record.judged(), key=lambda judged: judged[:2]):
         result = rolling_coverage(
             record.sample(model, rank, days, "both").states, record.probability, window
         )
         ends = record.outcomes.end[days, rank]
-        p_values[:, model, rank] = _last_known(result.p_value, ends, closes)
-        keys = np.broadcast_arrays(ends, model, rank + 1)
-        parts.append(np.array([*keys, *result])[:, np.isfinite(result.p_value)])
-    rows = np.concatenate(parts, axis=1)
-    end, model_row, nearby, observations = rows[:4].astype(np.int64)
-    table = pd.DataFrame(
-        {
-            "date": record.dates[end],
-            "nearby": nearby,
-            "model": pd.Categorical.from_codes(model_row, record.models),
-            "confidence": record.confidence,
-            "observations": observations,
-            **dict(zip(Rolling._fields[1:], rows[4:], strict=True)),
-        }
+        p_values[model, rank] = _last_known(result.p_value, ends, closes)
+        keys, tested = np.broadcast_arrays(ends, model, rank + 1), np.isfinite(result.p_value)
+        parts.append([column[tested] for column in (*keys, *result)])
+    order = np.argsort(np.concatenate([part[0] for part in parts]), kind="stable")
+    end, model_row, nearby, *tests = (
+        np.concatenate(column)[order] for column in zip(*parts, strict=True)
     )
-    return p_values, table.take(np.lexsort((nearby, model_row, end))).reset_index(drop=True)
+    columns = {
+        "date": record.dates.astype("datetime64[s]")[end],
+        "nearby": nearby,
+        "model": pd.Categorical.from_codes(model_row, record.models),
+        "confidence": record.confidence,
+        **dict(zip(Rolling._fields, tests, strict=True)),
+    }
+    return p_values, pd.DataFrame(columns, copy=False)
 
 
 def rolling_scores(record: TrackRecord, window: int, significance: float) -> RollingScores:
@@ -93,8 +95,8 @@ def rolling_scores(record: TrackRecord, window: int, significance: float) -> Rol
     measures["breach_gap"] = np.abs(measures["breach_rate"] - record.probability)
 
     p_values, rolling = _rolling_tests(record, window)
-    tested = np.isfinite(p_values).sum(axis=2)
-    passed = (p_values >= significance).sum(axis=2) / np.where(tested > 0, tested, np.nan)
+    tested = np.isfinite(p_values).sum(axis=1).T
+    passed = (p_values >= significance).sum(axis=1).T / np.where(tested > 0, tested, np.nan)
     measures["nearbys_passed"] = passed
     days = np.flatnonzero(np.isfinite(passed).all(axis=1) & np.isin(np.arange(closes), ends))
     measures["windows_passed"] = _last_known(_trailing_mean(passed[days], window), days, closes)

@@ -28,7 +28,9 @@ def chi_squared(statistic: float, degrees: int) -> BacktestResult:
 
 def simulated(statistic: float, null: FloatArray) -> BacktestResult:
     """Take the p-value from the statistic's rank among `null`, its values for a correct model."""
-    return BacktestResult(float(statistic), float(1 + (null >= statistic).sum()) / (len(null) + 1))
+    return BacktestResult(
+        float(statistic), float(1 + np.count_nonzero(null >= statistic)) / (len(null) + 1)
+    )
 
 
 def roughly(number: float) -> int:
@@ -72,6 +74,11 @@ class BacktestSample:
         """
         states = (self.loss > self.var).astype(np.int64)
         return np.where(self.pnl > self.forecasts[1], 2, states) if self.side == "both" else states
+
+    @cached_property
+    def breaches(self) -> IntArray:
+        """The days that were breached."""
+        return np.flatnonzero(self.states > 0)
 
     @property
     def probabilities(self) -> list[float]:

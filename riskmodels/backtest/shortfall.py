@@ -28,16 +28,17 @@ def mcneil_frey(sample: BacktestSample) -> BacktestResult:
 
     Each difference from the ES is measured in multiples of its VaR.
     """
-    breached = (sample.states > 0) & (sample.var > 0)
-    excess = (sample.loss - sample.es)[breached] / sample.var[breached]
+    breached = sample.breaches[sample.var[sample.breaches] > 0]
+    excess = (sample.loss[breached] - sample.es[breached]) / sample.var[breached]
     count = len(excess)
-    if count < 3 or excess.std() < 1e-12:
+    if count < 3 or (deviation := excess.std()) < 1e-12:
         return NO_EVIDENCE
-    standard = (excess - excess.mean()) / excess.std()
+    mean = excess.mean()
+    standard = (excess - mean) / deviation
     means, squares = (_resamples(count) @ np.column_stack([standard, standard**2])).T / count
     resampled = means / np.sqrt(np.maximum(squares - means**2, 1e-12))
     root = np.sqrt(count - 1)
-    return simulated(root * excess.mean() / excess.std(), root * resampled)
+    return simulated(root * mean / deviation, root * resampled)
 
 
 @lru_cache(maxsize=64)
@@ -54,15 +55,14 @@ def acerbi_szekely(sample: BacktestSample) -> BacktestResult:
     implies.
     """
     usable = sample.es > 0
-    days, breached = int(usable.sum()), sample.states[usable] > 0
+    days, breached = int(np.count_nonzero(usable)), sample.breaches[usable[sample.breaches]]
     if not days:
         return NO_EVIDENCE
-    loss, var, es = sample.loss[usable], sample.var[usable], sample.es[usable]
-    total = float((loss / es)[breached].sum())
+    total = float((sample.loss[breached] / sample.es[breached]).sum())
     statistic = 1 - total / (days * sample.probability)
     if total <= 0:
         return BacktestResult(statistic, 1.0)
-    least = min(float((var / es).mean()), 1 - 1e-9)
+    least = min(float((sample.var[usable] / sample.es[usable]).mean()), 1 - 1e-9)
     probabilities = _breach_counts(days, sample.probability)[1:]
     counts = np.arange(1, len(probabilities) + 1)
     beyond = gammaincc(counts, np.maximum(total - counts * least, 0) / (1 - least))

@@ -58,7 +58,8 @@ def _test_rows(
     """Run every test on one model and nearby, and yield the rows of results.
 
     Moves over h days overlap, so they are split into h sequences that do not. Each test reports its
-    worst sequence, with the p-value multiplied by h (Bonferroni's correction).
+    worst sequence, with the p-value multiplied by h (Bonferroni's correction). Its `start` and
+    `end` are rows of `record.dates`.
     """
 
     @cache
@@ -69,12 +70,13 @@ def _test_rows(
         subsets = [closes[first::step][-(window or 0) :] for first in range(min(step, len(closes)))]
         return [(part, record.sample(model, rank, part, side)) for part in subsets]
 
-    given = rows_with(np.isfinite(record.of(model, rank)[:, closes]))
+    given = rows_with(np.isfinite(record.of(model, rank)).take(closes, axis=1))
+    ends = record.outcomes.end[:, rank]
     for name, test in BACKTESTS.items():
         for side in test.sides if given[test.needs] else ():
             results = [(test.run(part[1]), *part) for part in sequences(side, test.window)]
             worst, days, sample = min(results, key=lambda result: result[0].p_value)
-            breaches = int(np.count_nonzero(sample.states))
+            breaches = len(sample.breaches)
             yield [
                 name,
                 side,
@@ -83,7 +85,8 @@ def _test_rows(
                 test.zone(breaches, len(days), record.probability, len(results))
                 if test.zone
                 else None,
-                *record.ended(rank, days[[0, -1]]),
+                ends[days[0]],
+                ends[days[-1]],
                 len(days),
                 breaches,
                 round(len(days) * sum(sample.probabilities[1:]), 9),
@@ -100,15 +103,17 @@ def backtest_table(record: TrackRecord) -> pd.DataFrame:
         for model, rank, closes in record.judged()
         for row in _test_rows(record, model, rank, closes)
     ]
-    return pd.DataFrame(rows, columns=_KEYS + _RESULTS + _COUNTS)
+    table = pd.DataFrame(rows, columns=_KEYS + _RESULTS + _COUNTS)
+    return table.assign(**{day: record.dates[table[day].to_numpy(int)] for day in ("start", "end")})
 
 
 def score_table(record: TrackRecord) -> pd.DataFrame:
     """Each score's mean, over all the days on which the model has a forecast and an outcome."""
     rows = []
     for model, rank, closes in record.judged():
+        both = record.sample(model, rank, closes, "both")
         for side in EACH:
-            sample = record.sample(model, rank, closes, side)
+            sample = replace(both, side=side)
             means = [
                 score(sample.loss, sample.var, sample.es, sample.probability).mean()
                 for score in SCORES.values()

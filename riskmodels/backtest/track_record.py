@@ -31,6 +31,10 @@ class TrackRecord:
     def _by_nearby(self) -> FloatArray:
         return np.ascontiguousarray(self.forecasts.transpose(0, 3, 1, 2))
 
+    @cached_property
+    def _pnl_by_nearby(self) -> FloatArray:
+        return np.ascontiguousarray(self.outcomes.pnl.T)
+
     def of(self, model: int, rank: int) -> FloatArray:
         """One model's forecasts for one nearby, by amount and close."""
         forecasts: FloatArray = self._by_nearby[model, rank]
@@ -38,7 +42,7 @@ class TrackRecord:
 
     def judged(self) -> Iterator[tuple[int, int, IntArray]]:
         """Yield each model and rank, with the closes that have both a forecast and an outcome."""
-        for rank, pnl in enumerate(self.outcomes.pnl.T):
+        for rank, pnl in enumerate(self._pnl_by_nearby):
             for model in range(len(self.forecasts)):
                 long, short = self.of(model, rank)[:2]
                 closes = np.flatnonzero(np.isfinite(pnl + long + short))
@@ -46,10 +50,5 @@ class TrackRecord:
                     yield model, rank, closes
 
     def sample(self, model: int, rank: int, closes: IntArray, side: str) -> BacktestSample:
-        pnl, forecasts = self.outcomes.pnl[closes, rank], self.of(model, rank)
+        pnl, forecasts = self._pnl_by_nearby[rank].take(closes), self.of(model, rank)
         return BacktestSample(side, self.probability, pnl, forecasts.take(closes, axis=1))
-
-    def ended(self, rank: int, closes: IntArray) -> DateArray:
-        """The dates on which the outcomes of these closes ended."""
-        ends: DateArray = self.dates[self.outcomes.end[closes, rank]]
-        return ends

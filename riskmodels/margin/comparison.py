@@ -48,7 +48,7 @@ class ReferenceRisk(NamedTuple):
 
 def _coverage(excess: FloatArray) -> dict[str, float]:
     """Breaches and shortfalls. `excess` is loss minus margin, and NaN until the horizon ends."""
-    days, beyond = int(np.isfinite(excess).sum()), excess[excess > 0]
+    days, beyond = int(np.count_nonzero(np.isfinite(excess))), excess[excess > 0]
     return {
         "observations": days,
         "breaches": len(beyond),
@@ -98,23 +98,31 @@ def _cost(margin: FloatArray, var: FloatArray, volatility: FloatArray) -> dict[s
 def _rows(
     series: MarginSeries, reference: ReferenceRisk, days: BoolArray
 ) -> Iterator[dict[str, object]]:
-    excess = {side: sign * series.pnl - series.margins[side] for side, sign in LOSS_SIGN.items()}
+    # By nearby and day, so that each nearby's days lie together in memory.
+    pnl, volatility = (values[days].T.copy() for values in (series.pnl, reference.volatility))
+    of_margins, of_var = (
+        {side: sides[side][days].T.copy() for side in LOSS_SIGN}
+        for sides in (series.margins, reference.var)
+    )
+    excess = {side: sign * pnl - of_margins[side] for side, sign in LOSS_SIGN.items()}
     by_side = [
         {**sides, "both": np.maximum(sides["long"], sides["short"])}
-        for sides in (series.margins, reference.var, excess)
+        for sides in (of_margins, of_var, excess)
     ]
     alike = all(np.array_equal(s["long"], s["short"], equal_nan=True) for s in by_side[:2])
-    effective, volatility = reference.effective[days], reference.volatility[days]
+    effective = reference.effective[days]
+    scores: dict[str, float] = {}
     costs: dict[int, dict[str, float]] = {}
     for side in by_side[0]:
-        margins, var, excesses = (sides[side][days] for sides in by_side)
-        ranks = np.flatnonzero(np.isfinite(margins).any(axis=0)).tolist()
+        margins, var, excesses = (sides[side] for sides in by_side)
+        known = np.isfinite(margins)
+        ranks = np.flatnonzero(known.any(axis=1)).tolist()
         for rank in ranks:
-            live = np.isfinite(margins[:, rank])
+            live = known[rank]
             if not (alike and rank in costs):
-                costs[rank] = _cost(margins[live, rank], var[live, rank], volatility[live, rank])
+                costs[rank] = _cost(margins[rank][live], var[rank][live], volatility[rank][live])
             start, end = effective[live][[0, -1]]
-            covered = _coverage(excesses[live, rank])
+            covered = _coverage(excesses[rank][live])
             yield {
                 "nearby": rank + 1,
                 "side": side,
@@ -123,9 +131,10 @@ def _rows(
                 **covered,
                 **costs[rank],
             }
-        if len(ranks) > 1 and (dated := np.isfinite(margins[:, SCORED_NEARBYS]).any(axis=1)).any():
+        if len(ranks) > 1 and (dated := known[SCORED_NEARBYS].any(axis=0)).any():
             start, end = effective[dated][[0, -1]]
-            scores = _stability(margins[dated, SCORED_NEARBYS], var[dated, SCORED_NEARBYS])
+            if not (alike and scores):
+                scores = _stability(margins.T[dated, SCORED_NEARBYS], var.T[dated, SCORED_NEARBYS])
             yield {"side": side, "start": start, "end": end, **scores}
 
 

@@ -136,8 +136,11 @@ class AppliedPolicy(NamedTuple):
 
     def replay(self) -> dict[str, FloatArray]:
         """Each side's margins by close and nearby, had this rule alone always been in force."""
-        margins = {}
+        margins: dict[str, FloatArray] = {}
         for side, schedule in self.schedules.items():
+            if margins and schedule is self.schedules["long"]:
+                margins[side] = margins["long"].copy()
+                continue
             days = rows_with(schedule.base > 0)
             margins[side] = np.full(schedule.base.shape, np.nan)
             margins[side][days], _ = schedule.path(days, None, self.whole_curve)

@@ -51,15 +51,14 @@ def _contract_changes(
 ) -> pd.Series:
     """By period and policy: how often a year one contract's margin changes, on either side."""
     rates = {}
+    by_contract = np.argsort(contracts, axis=None, kind="stable")
     for name, series in by_policy.items():
         long, short = (series.margins[side] for side in SIDES)
-        rows, ranks = np.nonzero(np.isfinite(long))
-        order = np.argsort(contracts[rows, ranks], kind="stable")
-        rows, ranks = rows[order], ranks[order]
-        continues = np.diff(contracts[rows, ranks]) == 0
-        changed = (np.diff(long[rows, ranks]) != 0) | (np.diff(short[rows, ranks]) != 0)
+        cells = by_contract[np.isfinite(long).take(by_contract)]
+        rows, continues = cells[1:] // contracts.shape[1], np.diff(contracts.take(cells)) == 0
+        changed = (np.diff(long.take(cells)) != 0) | (np.diff(short.take(cells)) != 0)
         for period, days in periods.items():
-            counted = changed[continues & days[rows[1:]]]
+            counted = changed[continues & days[rows]]
             rates[period, name] = DAYS_A_YEAR * counted.mean() if len(counted) else np.nan
     return pd.Series(rates, name="contract_changes_a_year")
 

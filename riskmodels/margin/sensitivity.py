@@ -1,11 +1,13 @@
 """How the last close's margins would differ at another confidence, horizon or lookback."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from riskmodels.arrays import FloatArray
+from riskmodels.arrays import FloatArray, joined_columns
 from riskmodels.forecast.filters.base import SETTLING_DAYS
 from riskmodels.forecast.fitting import Level
 from riskmodels.forecast.forecasts import forecast_curve
@@ -54,12 +56,15 @@ def sensitivity_table(
         values = forecast_curve(curve, shortened, {"": model}, levels).values[0, :, :2, close[0]]
         var |= {(level, days): values[n][:, ranks] for n, level in enumerate(levels)}
 
-    keys = {key: today[key] for key in ("as_of", "nearby", "contract", "model")}
-
-    def rows(varied: str, level: Level, days: int) -> pd.DataFrame:
-        columns = {**keys, "varied": varied, **level._asdict(), "lookback_days": days}
+    def rows(varied: str, level: Level, days: int) -> dict[str, NDArray[Any]]:
+        case = {"varied": varied, **level._asdict(), "lookback_days": days}
+        columns = {name: np.full(len(today), value) for name, value in case.items()}
         for side, new, old in zip(SIDES, var[level, days], var[current, known], strict=True):
-            columns |= {f"var_{side}": new, f"margin_{side}": today[f"rule_{side}"] * new / old}
-        return pd.DataFrame(columns)
+            margin = (today[f"rule_{side}"] * new / old).to_numpy()
+            columns |= {f"var_{side}": new, f"margin_{side}": margin}
+        return columns
 
-    return pd.concat([rows(*case) for case in cases]).dropna(subset="var_long")
+    keys = today[["as_of", "nearby", "contract", "model"]]
+    repeated = keys.take(np.tile(np.arange(len(today)), len(cases)))
+    table = repeated.assign(**joined_columns([rows(*case) for case in cases]))
+    return table.dropna(subset="var_long")

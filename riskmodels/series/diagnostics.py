@@ -1,8 +1,6 @@
 """Moments of a series of moves, and tests of the assumptions that models make."""
 
-from collections.abc import Callable
-from functools import partial
-from math import nan
+from math import ceil, nan
 from typing import Any
 
 import numpy as np
@@ -33,19 +31,46 @@ def _ljung_box(values: FloatArray) -> tuple[float, float]:
     return statistic, scipy.stats.chi2.sf(statistic, LAGS)
 
 
-def _unit_root(test: Callable[..., Any], values: FloatArray) -> tuple[float, float]:
-    from arch.utility.exceptions import InfeasibleTestException
+def _dickey_fuller_regression(values: FloatArray, lags: int) -> tuple[float, float, FloatArray]:
+    """Regress each change on the last value, `lags` earlier changes and a constant.
 
-    try:
-        result = test(values)
-        return result.stat, result.pvalue
-    except InfeasibleTestException:
-        return nan, nan
+    Return the last value's t statistic, its standard error, and the residuals. The statistic is
+    NaN if the regressors are collinear or leave no residual.
+    """
+    changes = np.diff(values)
+    earlier = (changes[lags - lag : -lag] for lag in range(1, lags + 1))
+    columns = np.array([*earlier, values[lags:-1], changes[lags:]])
+    columns -= columns.mean(axis=1, keepdims=True)
+    triangle = np.asarray(np.linalg.qr(columns.T, mode="r"))
+    diagonal = np.abs(np.diag(triangle))
+    if diagonal.min() <= 1e-10 * np.sqrt(len(values)):
+        return nan, nan, changes
+    slopes = np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1])
+    residuals = columns[-1] - slopes @ columns[:-1]
+    error = diagonal[-1] / np.sqrt(len(residuals) - lags - 2) / diagonal[-2]
+    return slopes[-1] / error, error, residuals
+
+
+def _phillips_perron(values: FloatArray) -> float:
+    """The Z-tau statistic, with Newey and West's variance over 12 * (n / 100) ** 0.25 lags."""
+    statistic, error, residuals = _dickey_fuller_regression(values, 0)
+    n, lags = len(residuals), ceil(12 * (len(values) / 100) ** 0.25)
+    variance = residuals @ residuals / n
+    weights = 1 - np.arange(1, lags + 1) / (lags + 1)
+    long_run = variance * (1 + 2 * weights @ autocorrelations(residuals, lags))
+    bias = (long_run - variance) * n * error / np.sqrt(variance * n / (n - 2)) / 2
+    return float((np.sqrt(variance) * statistic - bias) / np.sqrt(long_run))
+
+
+def _unit_root(statistic: float) -> tuple[float, float]:
+    """The statistic with its p-value. The whole tests in arch agree, but are far slower."""
+    from arch.unitroot.unitroot import mackinnonp
+
+    return (nan, nan) if np.isnan(statistic) else (statistic, mackinnonp(statistic))
 
 
 def describe_moves(moves: FloatArray) -> list[tuple[Any, ...]]:
     """Return rows of `COLUMNS`; none for a series that is very short or constant."""
-    from arch.unitroot import ADF, PhillipsPerron
     from statsmodels.stats.diagnostic import lilliefors
 
     moves = moves[np.isfinite(moves)]
@@ -62,8 +87,8 @@ def describe_moves(moves: FloatArray) -> list[tuple[Any, ...]]:
         ("kolmogorov-smirnov", *lilliefors(unit)),
         ("ljung-box", *_ljung_box(unit)),
         ("ljung-box-squares", *_ljung_box(unit**2)),
-        ("adf", *_unit_root(partial(ADF, lags=ADF_LAGS), unit)),
-        ("phillips-perron", *_unit_root(PhillipsPerron, unit)),
+        ("adf", *_unit_root(_dickey_fuller_regression(unit, ADF_LAGS)[0])),
+        ("phillips-perron", *_unit_root(_phillips_perron(unit))),
     ]
 
 

@@ -1,6 +1,7 @@
 """Files that only save time: each can be deleted or damaged, at the cost of a slower run."""
 
 import pickle
+import struct
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,24 +14,51 @@ from tasks.log import log
 from tasks.store.store import sha256
 
 _LABEL_BYTES = 128
+_LAYOUT = 2
+"""Seeds the checksum, so that a file in another layout counts as damaged."""
+_SIZES = struct.Struct("<QQ")
+_FEWEST_BYTES_APART = 1 << 16
 
 
 def pack(label: str, value: object) -> bytes:
-    """`label` says what the value was made from, and can be read without unpacking the value."""
-    content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-    packed = len(content).to_bytes(8) + pa.compress(content, "lz4", asbytes=True)
-    return b"".join([label.encode().ljust(_LABEL_BYTES), zlib.crc32(packed).to_bytes(4), packed])
+    """`label` says what the value was made from, and can be read without unpacking the value.
+
+    After the label and a checksum come blocks: the pickle, and then each large array. Keeping the
+    arrays out of the pickle saves copying them. A block starts with its plain and packed sizes.
+    """
+    arrays: list[memoryview] = []
+
+    def stays_in_pickle(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes < _FEWEST_BYTES_APART:
+            return True
+        arrays.append(buffer.raw())
+        return False
+
+    content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL, buffer_callback=stays_in_pickle)
+    parts, checksum = [], _LAYOUT
+    for block in (memoryview(content), *arrays):
+        packed = pa.compress(block, "lz4")
+        parts += [_SIZES.pack(len(block), len(packed)), packed]
+    for part in parts:
+        checksum = zlib.crc32(part, checksum)
+    return b"".join([label.encode().ljust(_LABEL_BYTES), checksum.to_bytes(4), *parts])
 
 
 def unpack(content: bytes | None) -> Any:
     """None if there is no content, or if it is damaged."""
-    checksum, packed = (
+    checksum, rest = (
         memoryview(content or b"")[start:end]
         for start, end in ((_LABEL_BYTES, _LABEL_BYTES + 4), (_LABEL_BYTES + 4, None))
     )
-    if not packed or zlib.crc32(packed) != int.from_bytes(checksum):
+    if not rest or zlib.crc32(rest, _LAYOUT) != int.from_bytes(checksum):
         return None
-    return pickle.loads(pa.decompress(packed[8:], int.from_bytes(packed[:8]), "lz4"))
+    blocks = []
+    while rest:
+        size, packed_size = _SIZES.unpack_from(rest)
+        end = _SIZES.size + packed_size
+        blocks.append(pa.decompress(rest[_SIZES.size : end], size, "lz4"))
+        rest = rest[end:]
+    return pickle.loads(blocks[0], buffers=blocks[1:])
 
 
 @dataclass(frozen=True)
