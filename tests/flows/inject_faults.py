@@ -20,6 +20,7 @@ import statsmodels.stats.diagnostic  # noqa: F401
 import tasks.retry
 from flows import daily, product
 from flows.cli import main
+from flows.runtime import task_runners
 from flows.runtime.gc_freeze import gc_frozen
 from riskmodels.warm_up import warm_up
 from tasks import prefect_tasks
@@ -56,6 +57,17 @@ def replace_stage(name, function):
     setattr(daily if hasattr(daily, name) else product, name, retrying_task(name, function))
 
 
+def kill_a_worker_at(name):
+    def compute_job(job):
+        from flows import product
+
+        setattr(product, name, die)
+        return product.compute_job(job)
+
+    task_runners._runs_here = lambda *_: False
+    product.compute_job = compute_job
+
+
 def fill_the_disk_before(name, store):
     """Without a disk of its own, the process is allowed to write no more."""
     own_disk, stage = on_a_small_disk(store.root), getattr(prefect_tasks, name).task.fn
@@ -89,6 +101,8 @@ for mishap in mishaps:
     if os.fork() == 0:
         if fills := mishap.startswith("full:"):
             fill_the_disk_before(mishap.removeprefix("full:"), store)
+        elif mishap.startswith("worker:"):
+            kill_a_worker_at(mishap.removeprefix("worker:"))
         elif hasattr(prefect_tasks, mishap):
             replace_stage(mishap, die)
         else:
