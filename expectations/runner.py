@@ -9,8 +9,9 @@ import json
 import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache, partial
@@ -65,6 +66,35 @@ class _Failure(NamedTuple):
     """Why the expectation could not be run."""
 
 
+class Validation(NamedTuple):
+    """A whole suite, with the table and the parameters that it was asked to check."""
+
+    name: str
+    suite: list[Any]
+    table: pd.DataFrame
+    parameters: Mapping[str, object]
+
+
+_recorded: ContextVar[list[Validation] | None] = ContextVar("recorded", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[list[Validation]]:
+    """Collect the validations that this thread asks for, so that Data Docs can show them."""
+    validations: list[Validation] = []
+    token = _recorded.set(validations)
+    try:
+        yield validations
+    finally:
+        _recorded.reset(token)
+
+
+def record(validation: Validation) -> None:
+    """Add a validation to the `recording`, if there is one."""
+    if (validations := _recorded.get()) is not None:
+        validations.append(validation)
+
+
 _Delegate = Callable[[Callable[[], list[_Failure]]], list[_Failure]]
 _delegate: _Delegate | None = None
 
@@ -78,7 +108,7 @@ def delegate_to(call: _Delegate | None) -> None:
 @cache
 def _suite(name: str) -> Any:
     text = (files("expectations") / "suites" / f"{name}.yaml").read_text(encoding="utf-8")
-    return yaml.safe_load(text)
+    return yaml.safe_load(text)["expectations"]
 
 
 @cache
@@ -105,16 +135,17 @@ def _failure(result: Any) -> _Failure:
     config, rows, error = result.expectation_config, None, None
     if result.result:
         rows = result.result.get("unexpected_index_list")
-    else:
+    elif result.exception_info.get("raised_exception", True):
+        # An error in a metric has no such key: it is filed under the metric's name.
         causes = re.findall(r"'exception_message': (.*?), 'raised", str(result.exception_info))
         error = str((causes or [result.exception_info])[0])
     column = config.kwargs.get("column")
     return _Failure(config.type, column, dict(config.meta), config.severity.value, rows, error)
 
 
-def _validate_here(
-    name: str, suite: list[Any], table: pd.DataFrame, parameters: Mapping[str, object]
-) -> list[_Failure]:
+def suite_result(validation: Validation, result_format: dict[str, Any]) -> Any:
+    """Great Expectations' own result of a validation, in this process."""
+    name, suite, table, parameters = validation
     asset = dataframe_asset()
     from great_expectations import ExpectationSuite
     from great_expectations.expectations import expectation_configuration
@@ -125,11 +156,18 @@ def _validate_here(
         for entry in deepcopy(suite)
     ]
     batch = asset.get_batch(asset.build_batch_request({"dataframe": table}))
-    outcome = batch.validate(
+    return batch.validate(
         ExpectationSuite(name=name, expectations=expectations),
         expectation_parameters=dict(parameters),
-        result_format={"result_format": "COMPLETE", "partial_unexpected_count": 0},
+        result_format=result_format,
     )
+
+
+def _validate_here(
+    name: str, suite: list[Any], table: pd.DataFrame, parameters: Mapping[str, object]
+) -> list[_Failure]:
+    every_row = {"result_format": "COMPLETE", "partial_unexpected_count": 0}
+    outcome = suite_result(Validation(name, suite, table, parameters), every_row)
     return [_failure(result) for result in outcome.results if not result.success]
 
 
@@ -174,7 +212,8 @@ def _finding(failure: _Failure, values: Mapping[str, Any], message: str) -> Find
 
 def _columns_named(suite: list[Any], table: pd.DataFrame) -> pd.DataFrame:
     named = [entry["kwargs"].get("column_list", [entry["kwargs"].get("column")]) for entry in suite]
-    if [None] in named or any("row_condition" in entry["kwargs"] for entry in suite):
+    whole = any({"row_condition", "column_index"} & entry["kwargs"].keys() for entry in suite)
+    if whole or [None] in named:
         return table
     return table[[column for column in table if any(column in names for names in named)]]
 
@@ -213,6 +252,7 @@ def run_suite(name: str, table: pd.DataFrame, **parameters: object) -> SuiteResu
     values, or on numbers that lie between them.
     """
     suite = _suite(name)
+    record(Validation(name, suite, table, parameters))
     tested = {
         number: entry["kwargs"]["column"]
         for number, entry in enumerate(suite)
@@ -271,6 +311,8 @@ def run_expectations(
         if values is not None:
             column = failure.column
             rows = np.flatnonzero(table[column].isin(values[column].iloc[rows]))
+        elif not rows:
+            rows = None  # A failure that names no row is the whole table's.
         if failure.meta["action"] != "kept":
             usable[slice(None) if rows is None else rows] = False
         message = failure.meta["message"]

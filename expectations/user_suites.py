@@ -4,8 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from expectations.date_arguments import with_dates
 from expectations.findings import Finding
-from expectations.runner import run_expectations
+from expectations.runner import Validation, record, run_expectations
 
 _MESSAGE = "{product} {contract} on {date:%Y-%m-%d}, at {settle}, "
 
@@ -19,6 +20,7 @@ def _configured(file: str, expectation: dict[str, Any]) -> dict[str, Any]:
     failure = _escaped(f"fails {expectation['type']} in expectations/{file}: {description}")
     return {
         **{key: expectation[key] for key in ("type", "kwargs", "severity")},
+        "description": expectation["message"] or None,
         "meta": {
             "check": "own",
             "tested": f"{file}: {expectation['type']} {expectation['kwargs']}",
@@ -43,7 +45,11 @@ def check_user_suites(
         change = prices.groupby("contract")["settle"].diff().round(10)
         table = prices.assign(change=change)[prices["accepted"].isna()]
         try:
+            wanted = [
+                entry | {"kwargs": with_dates(entry["type"], entry["kwargs"])} for entry in wanted
+            ]
             findings += run_expectations("own", wanted, table, {"product": code}).findings
+            record(Validation(f"own-{file}", wanted, table, {"product": code}))
         except Exception as error:  # A user's arguments can make Great Expectations raise anything.
             why = " ".join(str(error).split())[:300]
             message = f"It can't be run on {code}: {why}"

@@ -63,7 +63,7 @@ def _without_prose(path: Path) -> str:
     if path.suffix == ".toml":
         return repr(tomllib.loads(path.read_text(encoding="utf-8")))
     suite = yaml.safe_load(path.read_bytes())
-    for expectation in suite:
+    for expectation in suite["expectations"]:
         expectation["meta"].pop("message", None)
     return repr(suite)
 

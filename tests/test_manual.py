@@ -41,7 +41,7 @@ def test_every_check_is_described():
     checks = {
         re.sub(r"^(model|margin|forecast|audit)-.*", r"\1-*", one["meta"]["check"])
         for suite in suites
-        for one in suite
+        for one in suite["expectations"]
     }
     assert [check for check in checks if f"`{check}`" not in page("data.md")] == []
 

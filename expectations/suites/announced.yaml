@@ -1,5 +1,7 @@
 # Margin changes that were announced earlier and are not yet in force: one row for each nearby.
 
+name: announced
+expectations:
 - type: expect_column_values_to_be_between
   kwargs: {column: shift, max_value: 0.1}
   severity: warning

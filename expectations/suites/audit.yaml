@@ -1,5 +1,7 @@
 # Whether a third party's margins can be audited: one row for each product and nearby in the file.
 
+name: audit
+expectations:
 - type: expect_column_values_to_be_between
   kwargs: {column: days, min_value: 1}
   severity: warning

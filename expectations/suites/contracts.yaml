@@ -1,5 +1,7 @@
 # Price rows after their contract is resolved: one row for each price. Can that contract exist?
 
+name: contracts
+expectations:
 - type: expect_column_values_to_not_be_null
   kwargs: {column: last_trading_day}
   severity: critical

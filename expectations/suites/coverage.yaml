@@ -1,6 +1,8 @@
 # One row for a product: its published margins of the last 12 months, all nearbys together. Were
 # more of them breached, on either side, than the confidence allows?
 
+name: coverage
+expectations:
 - type: expect_column_values_to_be_between
   kwargs: {column: rate, max_value: {$PARAMETER: limit}}
   severity: warning

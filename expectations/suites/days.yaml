@@ -1,5 +1,7 @@
 # One row for each product and day with prices. A finding cites the line of the day's first price.
 
+name: days
+expectations:
 - type: expect_column_values_to_be_in_set
   kwargs: {column: settlement_day, value_set: [true]}
   severity: warning

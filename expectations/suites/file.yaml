@@ -1,5 +1,7 @@
 # The header and size of one input file, before its cells are parsed.
 
+name: file
+expectations:
 - type: expect_table_columns_to_match_set
   kwargs: {column_set: {$PARAMETER: required}, exact_match: false}
   severity: critical

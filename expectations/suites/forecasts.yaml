@@ -1,6 +1,8 @@
 # A product's forecasts before they are published: one row for each close and model. The amounts are
 # its VaRs and expected shortfalls (ES), over all nearbys and levels.
 
+name: forecasts
+expectations:
 - type: expect_column_values_to_be_in_set
   kwargs: {column: finite, value_set: [true]}
   severity: critical

@@ -1,5 +1,7 @@
 # One row for each product, at its last close. Is its history good enough to set a margin?
 
+name: history
+expectations:
 - type: expect_column_values_to_be_in_set
   kwargs: {column: constant, value_set: [false]}
   severity: critical

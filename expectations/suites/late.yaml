@@ -1,5 +1,7 @@
 # One row for each product that passed the other checks. Are its prices up to date for this run?
 
+name: late
+expectations:
 - type: expect_column_values_to_be_between
   kwargs: {column: days_behind, max_value: 0}
   severity: warning

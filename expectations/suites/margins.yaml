@@ -1,6 +1,8 @@
 # A product's new margins before they are published: one row for each day and contract that has a
 # margin or needs one. A critical failure is a fault in a model or policy, not in the prices.
 
+name: margins
+expectations:
 - type: expect_column_values_to_be_in_set
   kwargs: {column: present, value_set: [true]}
   severity: critical

@@ -1,6 +1,8 @@
 # One row for each usable price, compared with its own past and with the neighbouring contracts. A
 # large move of the whole curve may be real, so it is reported but still used.
 
+name: market
+expectations:
 - type: expect_column_values_to_not_be_in_set
   kwargs: {column: verdict, value_set: [slip]}
   severity: warning

@@ -1,5 +1,7 @@
 # One row for each of a product's models. Are any of its forecasts missing or unreliable?
 
+name: models
+expectations:
 - type: expect_column_values_to_be_between
   kwargs: {column: days_left_out, max_value: 0}
   severity: warning

@@ -1,5 +1,7 @@
 # A product's overrides whose period has begun: one row for each.
 
+name: overrides
+expectations:
 - type: expect_column_values_to_be_in_set
   kwargs: {column: applied, value_set: [true]}
   severity: warning

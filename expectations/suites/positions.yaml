@@ -2,6 +2,8 @@
 # account that lost a position would get the wrong margin. A fault that leaves it open which
 # accounts are affected refuses the file.
 
+name: positions
+expectations:
 - type: expect_column_values_to_be_in_set
   kwargs: {column: account_in_place, value_set: [true]}
   severity: critical

@@ -1,5 +1,7 @@
 # One row for each price that no later file has replaced. A negative price is valid.
 
+name: prices
+expectations:
 - type: expect_column_values_to_be_null
   kwargs: {column: rejected}
   severity: info

@@ -1,5 +1,7 @@
 # One row for each price as it was read. Can its day, product and contract be identified?
 
+name: rows
+expectations:
 - type: expect_column_values_to_be_in_set
   kwargs: {column: fits_header, value_set: [true]}
   severity: critical

@@ -1,5 +1,7 @@
 # The rows of a margin file that is to be audited.
 
+name: third_party_margins
+expectations:
 - type: expect_column_values_to_be_in_set
   kwargs: {column: fits_header, value_set: [true]}
   severity: critical

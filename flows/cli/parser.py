@@ -168,6 +168,11 @@ def build_parser() -> argparse.ArgumentParser:
     report = command("report", "write a version's report, or one product's full page, as HTML")
     report.add_argument("--product", metavar="CODE", help="write the full page of this product")
     report.add_argument("--version", type=int, metavar="N", help=version_to_read)
+    report.add_argument(
+        "--data-docs",
+        action="store_true",
+        help="write Great Expectations' Data Docs for the checks of the version's prices instead",
+    )
 
     audit = command("audit", "backtest someone else's margins against the workspace's prices")
     audit.add_argument(

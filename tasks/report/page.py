@@ -157,15 +157,18 @@ def write_report(
     return path
 
 
+def safe_name(text: str) -> str:
+    """Any text as part of a file's name. A hash keeps apart texts that would get the same name."""
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", text)[:40]
+    return name if name == text else f"{name}-{sha256(text.encode())[:8]}"
+
+
 def write_product_page(workspace: Workspace, manifest: Manifest, code: str) -> Path:
     """Write one product's full page, with its audits and findings, and return its path."""
     own = (pc.field("product") == code) | pc.field("product").is_null()
     checks = read_table(workspace.store, manifest, "checks", rows=own)
     counts = {name: int((checks["severity"] == name).sum()) for name in manifest.checks}
     alone = replace(manifest, products={code: manifest.products[code]}, checks=counts, studies={})
-    # A code may hold any character. The hash keeps apart codes that differ only in those.
-    name = re.sub(r"[^A-Za-z0-9_-]", "_", code)[:40]
-    name += "" if name == code else f"-{sha256(code.encode())[:8]}"
-    path = workspace.reports / _file_name(manifest, f"-{name}")
+    path = workspace.reports / _file_name(manifest, f"-{safe_name(code)}")
     write_atomically(path, _render(workspace.store, alone, checks, history=True, only=code))
     return path
