@@ -1,5 +1,6 @@
 """The `Model` class, and the models that are known by name."""
 
+import warnings
 from dataclasses import dataclass, fields, is_dataclass, replace
 from math import inf
 from typing import Any, get_args
@@ -13,6 +14,7 @@ from riskmodels.forecast.filters.orthogonal import OrthogonalEwma, OrthogonalGjr
 from riskmodels.forecast.filters.responsive import ResponsiveEwma
 from riskmodels.forecast.filters.schwartz_smith import SchwartzSmith
 from riskmodels.forecast.filters.spline import ConstantMaturitySpline
+from riskmodels.forecast.ignored import ignored_by_filter
 from riskmodels.forecast.tails.base import Tail
 from riskmodels.forecast.tails.empirical import Empirical, Kernel
 from riskmodels.forecast.tails.extreme import Hill, Huisman, Pareto
@@ -87,6 +89,8 @@ class Model:
                 "Unfiltered measures no scale (volatility), so it needs a tail that is fitted to"
                 " a sample, such as Empirical()"
             )
+        for name, why in ignored_by_filter(self.volatility).items():
+            warnings.warn(f"{name} has no effect, because {why}", stacklevel=3)
 
     @property
     def sample_days(self) -> float:

@@ -10,6 +10,7 @@ from tasks.fingerprints import audit_fingerprint
 from tasks.ingest.formats.limits import read_file
 from tasks.ingest.third_party_margins import ThirdPartyMargins, read_third_party_margins
 from tasks.settings.base import LONGEST_HORIZON
+from tasks.settings.ignored import check_ignored_settings
 from tasks.settings.load import workspace_settings
 from tasks.settings.schema import Settings
 from tasks.store.manifest import Manifest
@@ -47,6 +48,7 @@ class AuditRun:
 def load_audit_request(workspace: Workspace, path: Path, scope: AuditScope) -> AuditRun:
     """Refuse a wrong request or an unreadable file, before any work starts."""
     settings = workspace_settings(workspace)
+    check_ignored_settings(workspace.settings_file, settings, workspace.store.latest())
     require_files([path])
     longest = min(LONGEST_HORIZON, settings.forecast.min_history_days - SETTLING_DAYS - 5)
     if not 1 <= scope.horizon_days <= longest:

@@ -18,6 +18,7 @@ from tasks.log import log
 from tasks.run.caches import CacheFolder
 from tasks.scope import Backfill, RunScope
 from tasks.settings.base import suggestion
+from tasks.settings.ignored import check_ignored_settings
 from tasks.settings.load import load_settings, with_defaults_in_force
 from tasks.settings.schema import Settings
 from tasks.store.manifest import Manifest, ProductState
@@ -108,6 +109,7 @@ def load_run_request(workspace: Workspace, paths: list[Path], as_of: date | None
             ' pip install ".[dask]"'
         )
     parent = workspace.store.latest()
+    check_ignored_settings(workspace.settings_file, settings, parent)
     if not (parent or paths or workspace.inbox_files() or settings.eia.series):
         raise UsageError(f"There are no prices. Name a file, or put one in {workspace.inbox}.")
     if parent and as_of and as_of.isoformat() < parent.as_of:

@@ -1,7 +1,7 @@
 """GARCH-family models that the arch package fits, on a pool of processes."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -48,11 +48,12 @@ class Arch(Volatility):
     p : int, default 1
         The number of lags of the symmetric shock.
     o : int, default 0
-        The number of lags of the asymmetric shock.
+        The number of lags of the asymmetric shock. ARCH, HARCH and FIGARCH have none.
     q : int, default 1
-        The number of lags of the variance.
+        The number of lags of the variance. ARCH and HARCH have none.
     power : float, default 2.0
-        The power of the volatility that is modelled: 2 for the variance, 1 for TARCH.
+        The power of the volatility that is modelled: 2 for the variance, 1 for TARCH. Only GARCH
+        and FIGARCH take it. A value of `o`, `q` or `power` that has no effect gives a warning.
     dist : {"normal", "t", "skewt", "ged"}, default "normal"
         The distribution in the likelihood. The tail `Fitted()` forecasts with it too.
     window : int, default 1250
@@ -87,7 +88,8 @@ class Arch(Volatility):
 
     def __post_init__(self) -> None:
         require_window(self.window, 50)
-        if min(self.p, self.o, self.q) < 0 or self.p + self.o == 0 or self.power <= 0:
+        no_shock = self.p + self.o == 0 and self.vol != "FIGARCH"
+        if min(self.p, self.o, self.q) < 0 or no_shock or self.power <= 0:
             raise ValueError(
                 "p, o and q must each be at least 0, p or o must be at least 1, and power must be"
                 " above 0"
@@ -98,9 +100,31 @@ class Arch(Volatility):
             raise ValueError("for APARCH, o must be no larger than p")
         if not 1 <= self.refit_days <= BLOCK_DAYS:
             raise ValueError(f"refit_days must be from 1 to {BLOCK_DAYS}, not {self.refit_days}")
+        for name, why in ignored_by_arch(self).items():
+            warnings.warn(f"{name} has no effect, because {why}", stacklevel=3)
 
     def filter(self, moves: Moves, request: Request) -> list[Filtered]:
         return [_filter(_Series(self, column, request.mean), request) for column in moves.values.T]
+
+
+def ignored_by_arch(spec: Arch, stated: Collection[str] = ()) -> dict[str, str]:
+    """The parameters that `arch_model` drops for this `vol`, each with the reason.
+
+    A default counts only if it is `stated`. A value that is true of the model never does, such as
+    q = 0 for ARCH.
+    """
+    vol, reasons = spec.vol, {}
+    if vol in ("ARCH", "HARCH", "FIGARCH") and spec.o:
+        reasons["o"] = f"{vol} has no asymmetric term (GARCH, EGARCH and APARCH do)"
+    if vol in ("ARCH", "HARCH"):
+        if spec.q > 1 or (spec.q and "q" in stated):
+            reasons["q"] = f"{vol} has no lags of the variance (GARCH does)"
+        if spec.power != 2:
+            reasons["power"] = f"{vol} always models the variance (GARCH takes a power)"
+    if vol in ("EGARCH", "APARCH") and (spec.power != 2 or "power" in stated):
+        does = "models the log of the variance" if vol == "EGARCH" else "estimates its own power"
+        reasons["power"] = f"{vol} {does} (GARCH takes a power)"
+    return reasons
 
 
 @dataclass(frozen=True)
