@@ -23,9 +23,8 @@ from flows.scheduled import run_on_schedule
 from tasks.errors import DataError
 from tasks.hedge.request import HedgeRequest
 from tasks.log import log_to_prefect
-from tasks.notify.failures import alert_on_failure
+from tasks.notify.failures import alert_failure, alert_on_failure
 from tasks.notify.prefect_artifacts import show_rows
-from tasks.notify.webhook import alert_failure
 from tasks.settings.load import load_settings
 from tasks.store.verify import verify_store
 from tasks.workspace import Workspace

@@ -33,6 +33,8 @@ for name in [
     if name.startswith(("PREFECT_", "MARGINFLOW_HOME", "MARGINFLOW_PASS", "MARGINFLOW_WEB"))
 ]:
     del os.environ[name]
+for channel in ("SLACK", "TEAMS", "EMAIL"):
+    os.environ.pop(f"MARGINFLOW_{channel}_URL", None)
 USER_ENVIRONMENT = dict(os.environ)
 os.environ.update(prefect_environment(PREFECT_HOME))
 

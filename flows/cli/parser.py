@@ -298,6 +298,8 @@ def build_parser() -> argparse.ArgumentParser:
         " settings, and compare the results",
     )
 
+    command("test-alert", "send a test alert to each configured webhook, chat and e-mail address")
+
     prune = command("prune", "remove the stored files that no version uses")
     prune.add_argument("--dry-run", action="store_true", help="list the files, but keep them")
     return parser

@@ -1,1 +1,1 @@
-"""The last stage: report a run's events in Prefect's UI and to the webhook."""
+"""The last stage: report a run's events in Prefect's UI and as alerts."""

@@ -1,15 +1,19 @@
-"""Send a run's result to Prefect's UI and to the webhook. Neither can make the run fail."""
+"""Send a run's result to Prefect's UI and as alerts. Neither can make the run fail."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from prefect.context import FlowRunContext, TaskRunContext
+
 from tasks.accounts.results import last_margined
 from tasks.audit.stage import read_audit_summary
 from tasks.log import log
+from tasks.notify.alerts import Alert, event_alerts, wanted_alerts
+from tasks.notify.channels import configured_channels
+from tasks.notify.delivery import deliver
 from tasks.notify.events import gather_events, plain_rows
 from tasks.notify.prefect_artifacts import MAX_ROWS, show_events, show_report, show_rows
-from tasks.notify.webhook import alert_events
 from tasks.publish.assemble import PublishResult
 from tasks.publish.derived_versions import StudyResult
 from tasks.scope import RunScope
@@ -28,6 +32,17 @@ def _warn_on_failure() -> Iterator[None]:
             "warning: Prefect did not take the artifacts (%s), so its UI lacks this run's tables.",
             type(error).__name__,
         )
+
+
+def send_alerts(workspace: Workspace, alerts: list[Alert]) -> None:
+    """Send the alerts that the settings ask for, and list the deliveries with the current run."""
+    if not (alerts and configured_channels()):
+        return
+    deliveries = deliver(wanted_alerts(workspace, alerts))
+    if deliveries and (FlowRunContext.get() or TaskRunContext.get()):
+        failed = sum(bool(delivery.failure) for delivery in deliveries)
+        with _warn_on_failure():
+            show_rows("alerts", f"Alerts ({failed} failed)", [d.row() for d in deliveries])
 
 
 def _show_study(store: Store, version: Manifest, name: str) -> None:
@@ -52,7 +67,7 @@ def notify_run(
     events = gather_events(workspace.store, parent, outcome, hold_refused=not scope.backfill)
     version = outcome.version
     if version:
-        alert_events(workspace, version, events)
+        send_alerts(workspace, event_alerts(workspace, version, events))
     with _warn_on_failure():
         show_events(events)
         accounts = version.studies.get("portfolio") if version else None

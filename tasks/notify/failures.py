@@ -1,11 +1,16 @@
-"""Send a flow's failure to the webhook."""
+"""Send an alert when a flow fails."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from tasks.errors import error_message
-from tasks.notify.webhook import alert_failure
+from tasks.notify.alerts import Alert
+from tasks.notify.dispatch import send_alerts
 from tasks.workspace import Workspace
+
+
+def alert_failure(workspace: Workspace, cause: str) -> None:
+    send_alerts(workspace, [Alert("failure", workspace.home.name, f"a run failed. {cause}")])
 
 
 @contextmanager

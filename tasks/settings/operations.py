@@ -62,7 +62,7 @@ class ServeSettings(Section):
 
 
 class AlertSettings(Section):
-    """The table [alerts]: the events that are posted to the webhook."""
+    """The table [alerts]: the events for which alerts are sent."""
 
     events: list[Event] = Field(default=["failure", "held", "breach", "coverage", "change"])
 
