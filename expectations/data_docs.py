@@ -73,6 +73,7 @@ def build_data_docs(validations: Iterable[tuple[str, Validation]], run: str, fol
     shared = dataframe_asset().datasource.data_context
     import great_expectations as gx
     from great_expectations.core import ExpectationSuiteValidationResultSchema, RunIdentifier
+    from great_expectations.data_context.data_context.context_factory import set_context
     from great_expectations.data_context.types import resource_identifiers as identifiers
 
     results = [(data, validation.name, _result(validation)) for data, validation in validations]
@@ -104,7 +105,7 @@ def build_data_docs(validations: Iterable[tuple[str, Validation]], run: str, fol
         context.add_data_docs_site("marginflow", site)
         context.build_data_docs(site_names=["marginflow"])
     finally:
-        gx.data_context.set_context(shared)
+        set_context(shared)
     pages = list(folder.glob("validations/**/*.html"))
     if len(pages) != len(results):  # Great Expectations only logs a page that it can't render.
         raise RuntimeError(f"Great Expectations wrote {len(pages)} of {len(results)} pages.")
