@@ -90,9 +90,9 @@ def remember_results_hash(file: Path) -> None:
     """Take `results_hash` from `file` if the software is the same, since it takes a second."""
     software = hashlib.sha256(repr([code_hash(), package_versions()]).encode()).hexdigest()
     with suppress(OSError, ValueError):
-        same, digest = file.read_text().split()
+        same, digest = file.read_text(encoding="utf-8").split()
         if same == software and len(digest) == len(software):
             _results_hashes[_ROOT] = digest
             return
     with suppress(OSError):
-        file.write_text(f"{software} {results_hash()}")
+        file.write_text(f"{software} {results_hash()}", encoding="utf-8")

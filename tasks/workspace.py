@@ -50,6 +50,10 @@ class Workspace:
         return cls(path)
 
     @classmethod
+    def for_demo(cls, home: Path | None, simulated: bool) -> "Workspace":
+        return cls.find(home, Path("marginflow-demo-simulated" if simulated else "marginflow-demo"))
+
+    @classmethod
     def named_in_environment(cls) -> "Workspace":
         if not os.environ.get("MARGINFLOW_HOME"):
             raise UsageError("Set MARGINFLOW_HOME to the workspace, in the worker's environment.")
@@ -80,6 +84,10 @@ class Workspace:
         return self.prefect_home / "fit-cache"
 
     @property
+    def kernel_cache(self) -> Path:
+        return self.prefect_home / "kernels"
+
+    @property
     def daily_state(self) -> Path:
         return self.prefect_home / "daily-state"
 
@@ -95,10 +103,12 @@ class Workspace:
         """Every file under the inbox, except hidden files, lock files and unfinished downloads."""
         return [
             path
-            for path in sorted(self.inbox.rglob("*"))
+            # Windows would sort the paths themselves without regard to case.
+            for path in sorted(self.inbox.rglob("*"), key=lambda path: path.parts)
             if path.is_file()
             and not any(part.startswith((".", "~$")) for part in path.relative_to(self.inbox).parts)
             and path.suffix.lower() not in (".tmp", ".part", ".crdownload")
+            and path.name.lower() not in ("desktop.ini", "thumbs.db")  # hidden on Windows
         ]
 
     def inside(self, folders: list[Path], name: str) -> Path:

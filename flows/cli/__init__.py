@@ -1,19 +1,23 @@
 """The `marginflow` command. Each command's module is imported only when it runs."""
 
+import io
 import logging
 import os
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from importlib import import_module
+from pathlib import Path
 
 from flows.cli.parser import build_parser
+from flows.runtime.disks import choose_kernel_cache
 from flows.runtime.gc_freeze import gc_frozen
 from flows.runtime.interrupts import sigterm_interrupts
-from tasks.errors import DataError, error_message
+from tasks.errors import DataError, UsageError, error_message
 from tasks.log import log
+from tasks.workspace import Workspace
 
 __all__ = ["build_parser", "main"]
 
@@ -26,13 +30,28 @@ def _show_progress(verbose: bool) -> None:
         warnings.simplefilter("ignore")
 
 
+def _kernel_cache(options: Namespace) -> Path | None:
+    """The workspace's folder for compiled kernels. A command that only reads makes no workspace."""
+    if options.command == "demo":
+        return Workspace.for_demo(options.home, options.simulated).kernel_cache
+    with suppress(UsageError):
+        workspace = Workspace.find(options.home)
+        if options.command in ("run", "backfill", "serve") or workspace.store.root.exists():
+            return workspace.kernel_cache
+    return None
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(argv, Namespace(home=None, verbose=False))
     _show_progress(options.verbose)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Windows would write a redirected table in a local code page, which lacks most letters.
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors, newline="\n")
     # The model fits already use every core, so extra BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with sigterm_interrupts():
+            choose_kernel_cache(_kernel_cache(options))
             module = f"flows.cli.commands.{options.command.replace('-', '_')}"
             with nullcontext() if module in sys.modules else gc_frozen():
                 command = import_module(module)

@@ -2,10 +2,9 @@
 
 import ipaddress
 import os
-import socket
 from urllib.parse import urlsplit
 
-from tasks.errors import DataError, UsageError
+from tasks.errors import UsageError
 from tasks.settings.operations import ServeSettings
 
 PASSWORD = "MARGINFLOW_PASSWORD"
@@ -28,20 +27,8 @@ def require_password(serve: ServeSettings) -> None:
             )
 
 
-def listen(serve: ServeSettings) -> socket.socket:
-    family = socket.AF_INET6 if ":" in serve.host else socket.AF_INET
-    try:
-        return socket.create_server((serve.host, serve.port), family=family)
-    except OSError as error:
-        raise DataError(
-            f"Can't listen on {serve.host}, port {serve.port}: {os.strerror(error.errno or 0)}."
-            " Choose another address with --host or --port."
-        ) from error
-
-
-def local_url(listener: socket.socket) -> str:
-    """The URL at which programs on this machine can reach `listener`."""
-    host, port = listener.getsockname()[:2]
+def local_url(host: str, port: int) -> str:
+    """The URL at which programs on this machine can reach a server that listens on `host`."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 

@@ -6,11 +6,12 @@ of each new workspace are slower.
 
 import sqlite3
 import tempfile
+import time
 from contextlib import closing
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
-from flows.runtime.prefect_connection import embedded_server
+from flows.runtime.prefect_connection import embedded_server, is_running
 from flows.runtime.prefect_server_process import DATABASE, blank_database
 from tasks.store.store import write_atomically
 
@@ -22,7 +23,16 @@ def main() -> None:
 
             warm_up()
             direct = build_opener(ProxyHandler({}))
-            direct.open(f"{variables['PREFECT_API_URL']}/health", timeout=300).close()
+            url = variables["PREFECT_API_URL"]
+            while True:
+                try:
+                    direct.open(f"{url}/health", timeout=300).close()
+                    break
+                except OSError as error:
+                    refused = isinstance(getattr(error, "reason", error), ConnectionError)
+                    if not (refused and is_running(url)):
+                        raise
+                    time.sleep(0.2)
         copy = Path(home, "copy.db")
         with closing(sqlite3.connect(Path(home, DATABASE))) as database:
             database.execute("VACUUM INTO ?", [str(copy)])

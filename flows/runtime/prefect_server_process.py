@@ -1,22 +1,28 @@
-"""Run Prefect's server as a child process, on an inherited socket, until stdin closes.
+"""Run Prefect's server as a child process, until stdin closes.
 
 Prefect would start the same application itself, but only once a flow is called. Started from here,
 the server loads at the same time as its parent, and stops if the parent is killed. The process's
 working folder is Prefect's home.
+
+It opens its socket first, and prints the address as a line of JSON. The parent answers with a line
+of Prefect's settings. No socket is inherited, because Windows does not offer that.
 """
 
+import json
 import os
 import re
 import shutil
+import signal
 import socket
+import subprocess
 import sys
 import time
-from importlib.metadata import version
 from pathlib import Path
 from threading import Thread
 from typing import Any
 
 from flows.runtime.gc_freeze import gc_frozen
+from flows.runtime.prefect_internals import server_app, server_command
 
 DATABASE = "prefect.db"
 SHUTDOWN_SECONDS = 10
@@ -24,6 +30,8 @@ SHUTDOWN_SECONDS = 10
 
 def blank_database() -> Path:
     """The path of the empty, already migrated Prefect database that `flows.prepare` creates."""
+    from importlib.metadata import version
+
     return Path(sys.prefix, "share", "marginflow", f"prefect-{version('prefect')}.db")
 
 
@@ -42,8 +50,59 @@ def _require_loopback_host(app: Any) -> Any:
     return guarded
 
 
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        print(json.dumps({"error": str(error.strerror).partition(" (while")[0]}), flush=True)
+        sys.exit(1)
+    print(json.dumps({"address": listener.getsockname()[:2]}), flush=True)
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    return listener
+
+
+def _wait_for_parent(pipe: int) -> None:
+    while os.read(pipe, 1):
+        pass
+
+
+def _run_command(listener: socket.socket, pipe: int, creation_marker: Path) -> None:
+    """Hand the address over to `prefect server start`."""
+    if "PREFECT_SERVER_API_AUTH_STRING" not in os.environ:
+        sys.exit(
+            "With this release of Prefect, only a password keeps web pages out of the server."
+            " Set one in MARGINFLOW_PASSWORD."
+        )
+    with listener:
+        host, port = listener.getsockname()[:2]
+    server = subprocess.Popen(server_command(host, port))
+
+    def stop_with_parent() -> None:
+        _wait_for_parent(pipe)
+        server.terminate()
+        time.sleep(SHUTDOWN_SECONDS)
+        server.kill()
+
+    Thread(target=stop_with_parent, daemon=True).start()
+    while server.poll() is None and creation_marker.exists():
+        try:
+            socket.create_connection((host, port), timeout=1).close()
+            creation_marker.unlink()
+        except OSError:
+            time.sleep(0.2)
+    server.wait()
+
+
 def main() -> None:
-    listener = socket.socket(fileno=int(sys.argv[1]))
+    # Ctrl-C and `timeout` signal this process too. It must last until the run has recorded its end.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
+    listener = _listen(sys.argv[1], int(sys.argv[2]))
+    os.environ.update(json.loads(sys.stdin.buffer.readline()))
+    # On Windows, a thread that waits on stdin itself can block the loading of a library.
+    pipe = os.dup(sys.stdin.fileno())
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     with_ui = os.environ["PREFECT_UI_ENABLED"] == "true"
 
     # An interrupted first start leaves a half-made database. It holds no runs, so delete it.
@@ -57,19 +116,25 @@ def main() -> None:
 
     with gc_frozen():
         import uvicorn
-        from prefect.server.api.server import create_app
 
-        app: Any = create_app(ephemeral=not with_ui, final=True)
+        app = server_app(with_ui)
+    if app is None:
+        _run_command(listener, pipe, creation_marker)
+        return
     if "PREFECT_SERVER_API_AUTH_STRING" not in os.environ:
         app = _require_loopback_host(app)
     config = uvicorn.Config(
         app, log_level="error", lifespan="on", timeout_graceful_shutdown=SHUTDOWN_SECONDS
     )
-    server = uvicorn.Server(config)
+
+    class ServerWithoutSignals(uvicorn.Server):
+        def handle_exit(self, sig: int, frame: object) -> None:
+            pass
+
+    server = ServerWithoutSignals(config)
 
     def stop_with_parent() -> None:
-        while os.read(sys.stdin.fileno(), 1):
-            pass
+        _wait_for_parent(pipe)
         server.should_exit = True
 
     def remove_marker_once_started() -> None:

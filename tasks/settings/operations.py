@@ -96,6 +96,7 @@ class PrefectSettings(Section):
 
     api_url: WebAddress | None = None
     database_url: str | None = None
+    profile: Annotated[str, Field(min_length=1)] | None = None
 
     @field_validator("database_url")
     @classmethod
@@ -112,6 +113,10 @@ class PrefectSettings(Section):
 
     @model_validator(mode="after")
     def _server_or_database(self) -> Self:
+        if self.profile and (self.api_url or self.database_url):
+            raise ValueError(
+                "give profile without api_url or database_url: a profile names its own server"
+            )
         if self.api_url and self.database_url:
             raise ValueError(
                 "give api_url or database_url, not both: a server has its own database"

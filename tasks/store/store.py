@@ -3,6 +3,7 @@
 import hashlib
 import os
 import secrets
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -27,6 +28,17 @@ def _sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either file open, so try for 2 s."""
+    for _ in range(20):
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            time.sleep(0.1)
+    draft.replace(path)
+
+
 def write_atomically(path: Path, content: bytes) -> None:
     """After a crash at any moment, `path` is either as it was or whole."""
     created = [folder for folder in path.parents if not folder.exists()]
@@ -37,7 +49,7 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     except OSError as error:
         # A full disk names no file, and the user needs to know which disk it is.
         error.filename = error.filename or str(path.parent)

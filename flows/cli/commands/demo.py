@@ -1,6 +1,6 @@
 from argparse import Namespace
-from pathlib import Path
 
+from flows.runtime.disks import choose_sample_cache
 from flows.runtime.prefect_connection import prefect_server
 from tasks.errors import UsageError
 from tasks.ingest.sources.sample import sample_csv, sample_wheel, simulated_csv
@@ -10,14 +10,15 @@ from tasks.workspace import Workspace
 
 def main(options: Namespace) -> int:
     name = "simulated" if options.simulated else "sample"
-    default = "marginflow-demo-simulated" if options.simulated else "marginflow-demo"
-    workspace = Workspace.find(options.home, Path(default))
+    workspace = Workspace.for_demo(options.home, options.simulated)
     file = workspace.inbox / f"marginflow-{name}.csv"
     if not file.exists() and (workspace.store.last_published() or workspace.inbox_files()):
         raise UsageError(
             f"{workspace.home} holds other prices, which must not be mixed with the demo's."
             " Give the demo a folder of its own with --home."
         )
+    if not options.simulated:
+        choose_sample_cache(workspace.prefect_home / "sample")
     wheel = None if options.simulated else sample_wheel()
     with prefect_server(workspace, options.verbose) as wait_until_ready:
         # Imported late, so that the import overlaps with the server's start.

@@ -39,7 +39,9 @@ def _download(cache: Path) -> bytes:
     with tempfile.TemporaryDirectory(dir=cache) as folder:
         options = "--no-deps --only-binary :all: --no-cache-dir --no-input --retries 2 --timeout 20"
         command = [sys.executable, "-m", "pip", "download", *options.split(), REQUIREMENT]
-        result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+        result = subprocess.run(
+            command, cwd=folder, capture_output=True, errors="replace", check=False
+        )
         wheel = Path(folder, WHEEL)
         if not wheel.exists():
             errors = [line for line in result.stderr.splitlines() if line.startswith("ERROR")]

@@ -1,0 +1,119 @@
+"""The default path, in processes where what Windows lacks or forbids is an error."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pytest
+
+from flows.runtime import prefect_connection
+from tasks.errors import DataError
+from tasks.settings.operations import ServeSettings
+from tasks.store.store import write_atomically
+from tests.manual import ROOT
+from tests.markets import market
+
+# Python runs this at the start of every process, the server's included.
+LIKE_WINDOWS = """
+import os, signal, subprocess, sys, warnings
+
+for name in ("fork", "forkpty", "setsid", "killpg", "mkfifo"):
+    def refuse(*_, name=name):
+        raise NotImplementedError(name)
+    setattr(os, name, refuse)
+
+start = subprocess.Popen.__init__
+def portable_start(self, *arguments, **options):
+    for name in ("pass_fds", "preexec_fn", "start_new_session", "process_group"):
+        assert not options.get(name), name
+    start(self, *arguments, **options)
+subprocess.Popen.__init__ = portable_start
+
+def refuse_open_files(event, arguments):
+    if event in ("os.rename", "os.remove"):
+        held = {os.path.realpath(f"/proc/self/fd/{n}") for n in os.listdir("/proc/self/fd")}
+        for path in arguments[: 2 if event == "os.rename" else 1]:
+            path = os.path.realpath(path)
+            if path in held and path.startswith(os.environ["MARGINFLOW_HOME"]):
+                if not path.endswith(".lock"):  # filelock has another way on Windows
+                    raise PermissionError(13, "The file is open", path)
+sys.addaudithook(refuse_open_files)
+"""
+
+
+@pytest.mark.server
+def test_the_default_path_needs_nothing_that_windows_lacks(desk, tmp_path, user_environment):
+    (tmp_path / "sitecustomize.py").write_text(LIKE_WINDOWS)
+    environment = user_environment | {
+        "PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT), *sys.path[1:]]),
+        "MARGINFLOW_HOME": str(desk.home),
+        "PYTHONIOENCODING": "cp1252",
+        "LC_ALL": "C",
+        "PYTHONUTF8": "0",
+        "PYTHONCOERCECLOCALE": "0",
+    }
+
+    def marginflow(*arguments):
+        with (tmp_path / "out").open("wb") as out, (tmp_path / "err").open("wb") as err:
+            command = [sys.executable, "-m", "flows", *arguments]
+            done = subprocess.run(command, env=environment, stdout=out, stderr=err, timeout=400)
+        assert done.returncode == 0, (tmp_path / "err").read_text("cp1252")
+        return (tmp_path / "out").read_bytes().decode()
+
+    marginflow("init")
+    desk.light("review.every = 'week'")
+    prices = market()
+    marginflow("run", desk.file(prices))
+    assert "CL" in marginflow("export", "margins")
+    marginflow("report")
+    names = [path.name for path in desk.home.rglob("*")]
+    forbidden = re.compile(r'[<>:"\\|?*]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.I)
+    assert len(names) > 20 and list(filter(forbidden.search, names)) == []
+
+
+def test_no_module_uses_what_only_posix_has():
+    posix = re.compile(
+        r"(import|from) (fcntl|resource|pwd|grp|termios|uvloop)\b|SIG(KILL|HUP|ALRM|USR|PIPE)"
+        r"|os\.(fork|getuid|killpg|sched_)|%-[dmH]|pass_fds|\.read_text\(\)"
+    )
+    files = [
+        p
+        for name in ("expectations", "flows", "riskmodels", "tasks")
+        for p in (ROOT / name).rglob("*.py")
+    ]
+    assert files and [path for path in files if posix.search(path.read_text("utf-8"))] == []
+
+
+def test_a_file_that_is_open_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
+    replace, refusals = Path.replace, [PermissionError(), PermissionError()]
+
+    def busy(draft, path):
+        if refusals:
+            raise refusals.pop()
+        return replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", busy)
+    write_atomically(tmp_path / "report.html", b"new")
+    assert (tmp_path / "report.html").read_bytes() == b"new"
+
+
+def test_a_port_in_use_is_named(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        serve = ServeSettings(port=taken.getsockname()[1])
+        server = prefect_connection._child_server(tmp_path, serve, None, lambda _: {})
+        with pytest.raises(DataError, match=f"port {serve.port}: Address already in use"), server:
+            pass
+
+
+def test_the_server_outlasts_ctrl_c(prefect):
+    url = os.environ["PREFECT_API_URL"]
+    server = prefect_connection._servers[url]
+    server.send_signal(signal.SIGINT)
+    with pytest.raises(subprocess.TimeoutExpired):
+        server.wait(1)
+    assert httpx.get(f"{url}/health", trust_env=False).is_success
