@@ -1,5 +1,6 @@
 """The default path, in processes where what Windows lacks or forbids is an error."""
 
+import io
 import os
 import re
 import signal
@@ -11,6 +12,7 @@ from pathlib import Path
 import httpx
 import pytest
 
+from flows.cli import main
 from flows.runtime import prefect_connection
 from tasks.errors import DataError
 from tasks.settings.operations import ServeSettings
@@ -100,6 +102,15 @@ def test_a_file_that_is_open_for_a_moment_is_still_replaced(tmp_path, monkeypatc
     monkeypatch.setattr(Path, "replace", busy)
     write_atomically(tmp_path / "report.html", b"new")
     assert (tmp_path / "report.html").read_bytes() == b"new"
+
+
+def test_a_redirected_table_is_utf_8_with_plain_line_ends(desk, monkeypatch):
+    out = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", newline="\r\n")
+    monkeypatch.setattr("sys.stdout", out)
+    assert main(["products", "--home", str(desk.home)]) == 0
+    print("Łódź", flush=True)
+    written = out.buffer.getvalue()
+    assert b"\nCL," in written and b"\r" not in written and written.endswith("Łódź\n".encode())
 
 
 def test_a_port_in_use_is_named(tmp_path):
