@@ -4,40 +4,43 @@ name: marginflow
 # The worker's machine or image has marginflow installed, so there is no code to fetch.
 pull: []
 
+# This step names the deployments after the workspace, and refuses a name that another one has.
+build:
+  - flows.runtime.work_pool.name_deployments:
+      id: workspace
+
 definitions:
-  pool: &pool
-    name: "{{ $MARGINFLOW_POOL }}"
-    job_variables:
-      env:
-        MARGINFLOW_HOME: "{{ $MARGINFLOW_HOME }}"
+  deployment: &deployment
+    name: "{{ workspace.name }}"
+    # Runs that were missed during an outage would otherwise all start at once.
+    concurrency_limit:
+      limit: 1
+      collision_strategy: ENQUEUE
+    work_pool:
+      name: "{{ $MARGINFLOW_POOL }}"
+      job_variables:
+        env:
+          MARGINFLOW_HOME: "{{ $MARGINFLOW_HOME }}"
 
 deployments:
-  - name: pool
+  - <<: *deployment
     entrypoint: flows.served.scheduled
-    work_pool: *pool
     # Keep these as under [schedule] in marginflow.toml.
     schedules:
       - cron: 30 18 * * 1-5
         timezone: America/New_York
-  - name: pool
+  - <<: *deployment
     entrypoint: flows.served.manual
-    work_pool: *pool
-  - name: pool
+  - <<: *deployment
     entrypoint: flows.served.backfill
-    work_pool: *pool
-  - name: pool
+  - <<: *deployment
     entrypoint: flows.served.review
-    work_pool: *pool
     # With review.every = "week", add a schedule such as 0 6 * * 6.
-  - name: pool
+  - <<: *deployment
     entrypoint: flows.served.audit
-    work_pool: *pool
-  - name: pool
+  - <<: *deployment
     entrypoint: flows.served.portfolio
-    work_pool: *pool
-  - name: pool
+  - <<: *deployment
     entrypoint: flows.served.hedge
-    work_pool: *pool
-  - name: pool
+  - <<: *deployment
     entrypoint: flows.served.verify
-    work_pool: *pool

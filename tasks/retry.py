@@ -1,6 +1,8 @@
 """Make a function a Prefect task that is retried after transient errors, never after bad data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -25,6 +27,17 @@ _PERMANENT_ERRORS = (
     NotADirectoryError,
     PermissionError,
 )
+_use_prefect = ContextVar("use_prefect", default=True)
+
+
+@contextmanager
+def without_prefect() -> Iterator[None]:
+    """Call tasks as plain functions, for a worker that has no Prefect server to report to."""
+    token = _use_prefect.set(False)
+    try:
+        yield
+    finally:
+        _use_prefect.reset(token)
 
 
 def _is_transient(task: Task[..., Any], _: TaskRun, state: State[Any]) -> bool:
@@ -47,6 +60,8 @@ class RetryingTask(Generic[P, R]):
     task: Task[..., R]
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        if not _use_prefect.get():
+            return self.task.fn(*args, **kwargs)
         return self.task(*map(quote, args), **kwargs)
 
     def submit(self, *args: P.args, **kwargs: P.kwargs) -> PrefectFuture[R]:
@@ -55,7 +70,7 @@ class RetryingTask(Generic[P, R]):
     def submit_to(
         self, runner: TaskRunner[Any], *args: P.args, **kwargs: P.kwargs
     ) -> PrefectFuture[R]:
-        """Submit to a given runner. Arguments are not quoted: Dask turns a quote into a tuple."""
+        """Submit to a given runner. Arguments are not quoted."""
         parameters = get_call_parameters(self.task.fn, args, kwargs)
         future: PrefectFuture[R] = runner.submit(self.task, parameters)
         return future

@@ -8,6 +8,8 @@ from tasks.errors import UsageError
 from tasks.settings.operations import ServeSettings
 
 PASSWORD = "MARGINFLOW_PASSWORD"
+# While a run has an embedded server, this variable holds the URL of its API.
+EMBEDDED_SERVER = "MARGINFLOW_EMBEDDED_SERVER"
 
 
 def is_loopback(host: str) -> bool:

@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 
 from flows.runtime.disks import warn_of_network_disk
 from flows.runtime.gc_freeze import gc_frozen
-from flows.runtime.network import PASSWORD, local_url, server_environment
+from flows.runtime.network import EMBEDDED_SERVER, PASSWORD, local_url, server_environment
 from flows.runtime.prefect_internals import send_pending_records
 from flows.runtime.prefect_profiles import has_credentials, ignore_profiles, use_profile
 from flows.runtime.prefect_server_process import DATABASE, SHUTDOWN_SECONDS
@@ -133,7 +133,7 @@ def embedded_server(home: Path, settings: Mapping[str, str] = {}) -> Iterator[di
     # Other users and web pages on this machine can reach loopback, so a password is needed.
     password = f"marginflow:{secrets.token_urlsafe()}"
     with _child_server(home, ServeSettings(port=0), password, lambda _: settings) as variables:
-        yield variables
+        yield variables | {EMBEDDED_SERVER: variables["PREFECT_API_URL"]}
 
 
 def wait_for_server(name: str, seconds: float) -> None:

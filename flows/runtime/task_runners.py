@@ -14,11 +14,11 @@ import cloudpickle
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
+from flows.runtime.dask_job import compute_products, run_job
 from flows.runtime.validation_process import load_great_expectations, stop_validation_process
-from flows.runtime.workers import free_memory, prepare_worker, run_pickled, without_main_script
+from flows.runtime.workers import free_memory, prepare_worker, without_main_script
 from riskmodels.cores import usable_cores
 from tasks.errors import DataError
-from tasks.retry import retrying_task
 from tasks.run.jobs import Job, Planned, batches
 from tasks.settings.operations import ComputeSettings
 
@@ -26,13 +26,13 @@ T = TypeVar("T")
 
 # A process takes about 10 s and 0.6 GB to load its packages.
 _WORTH_PROCESSES_SECONDS, _WORTH_PROCESSES_PRODUCTS = 25, 5
-_on_worker = retrying_task("compute-products", run_pickled)
 
 
 class _Workers(NamedTuple):
-    runner: TaskRunner[Any]
+    submit: Callable[[bytes], Any]
+    """Starts a pickled job, and returns a future for `result_of`."""
     number: int
-    result_of: Callable[[PrefectFuture[Any]], Any]
+    result_of: Callable[[Any], bytes]
 
 
 def _local_result(future: PrefectFuture[T]) -> T:
@@ -50,24 +50,24 @@ def _local_result(future: PrefectFuture[T]) -> T:
 def _processes(count: int) -> Iterator[_Workers]:
     runner: TaskRunner[Any] = ProcessPoolTaskRunner(count, initializer=prepare_worker)
     with without_main_script(), runner:
-        yield _Workers(runner, count, _local_result)
+        yield _Workers(partial(compute_products.submit_to, runner), count, _local_result)
 
 
 @contextmanager
 def _dask(address: str | None, count: int) -> Iterator[_Workers]:
-    from prefect_dask.task_runners import DaskTaskRunner
-
-    from flows.runtime.dask_cluster import load_packages, result_while_workers_exist, thread_count
+    from flows.runtime import dask_cluster
 
     logging.getLogger("distributed").setLevel(logging.WARNING)
-    if address:
-        dask = DaskTaskRunner(address=address)
-    else:
-        cluster = {"n_workers": count, "threads_per_worker": 1, "host": "127.0.0.1"}
-        dask = DaskTaskRunner(cluster_kwargs={**cluster, "dashboard_address": None})
-    with dask:
-        load_packages(dask.client)
-        yield _Workers(dask, max(thread_count(dask.client), 1), result_while_workers_exist)
+    cluster = (
+        dask_cluster.existing_cluster(address) if address else dask_cluster.local_cluster(count)
+    )
+    with without_main_script(), cluster as (client, parent):
+        dask_cluster.load_packages(client)
+        yield _Workers(
+            lambda call: client.submit(run_job, call, parent, pure=False),
+            max(dask_cluster.thread_count(client), 1),
+            dask_cluster.result_while_workers_exist,
+        )
 
 
 def _runs_here(compute: ComputeSettings, planned: list[Planned]) -> bool:
@@ -101,13 +101,13 @@ def run_jobs(
     pool = _dask(compute.dask_address, count) if compute.runner == "dask" else _processes(count)
     with pool as workers:
         waiting = deque(batches(planned, workers.number))
-        running: deque[tuple[list[Planned], PrefectFuture[bytes]]] = deque()
+        running: deque[tuple[list[Planned], Any]] = deque()
         while waiting or running:
             while waiting and len(running) < workers.number + (workers.number + 1) // 2:
                 batch = waiting.popleft()
                 # cloudpickle sends a user's own model along with its code.
                 call = cloudpickle.dumps(partial(function, job_of(batch)))
-                running.append((batch, _on_worker.submit_to(workers.runner, call)))
+                running.append((batch, workers.submit(call)))
             if not waiting and len(running) == 1:
                 load_great_expectations()  # For the checks that follow, while a core is free.
             batch, future = running.popleft()

@@ -103,7 +103,7 @@ class Run:
 def load_run_request(workspace: Workspace, paths: list[Path], as_of: date | None) -> Run:
     settings = load_settings(workspace.settings_file)
     require_files(paths)
-    if settings.compute.runner == "dask" and not find_spec("prefect_dask"):
+    if settings.compute.runner == "dask" and not find_spec("distributed"):
         raise UsageError(
             'compute.runner is "dask", but Dask is not installed. In marginflow\'s checkout, run:'
             ' pip install ".[dask]"'

@@ -230,7 +230,9 @@ class Settings(Section):
 
     def for_job(self, codes: Iterable[str]) -> "Settings":
         """A copy that knows only these products, and needs no file of the user's to fit models."""
-        products, copy = self.all_products, self.model_copy(update={"products": {}})
+        products = self.all_products
+        # A worker is not told where Prefect's database is.
+        copy = self.model_copy(update={"products": {}, "prefect": PrefectSettings()})
         copy.__dict__["all_products"] = {c: products[c] for c in codes if c in products}
         copy.__dict__["loaded_models"] = self.models_to_fit
         return copy

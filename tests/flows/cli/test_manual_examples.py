@@ -63,4 +63,6 @@ def test_the_operations_of_the_manual(solo, tmp_path):
             capture_output=True,
         )
         assert done.returncode == 0, done.stdout
-        assert [one.work_pool_name for one in client.read_deployments()] == ["risk"] * 8
+        deployed = [one for one in client.read_deployments() if one.work_pool_name == "risk"]
+    limits = [(one.name, one.global_concurrency_limit.limit) for one in deployed]
+    assert limits == [(f"pool-{solo.home.name}", 1)] * 8
