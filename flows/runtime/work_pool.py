@@ -33,7 +33,7 @@ def name_deployments() -> dict[str, str]:
     home, pool, chosen = (os.environ.get(v) for v in ("MARGINFLOW_HOME", "MARGINFLOW_POOL", NAME))
     if not (home and pool):
         raise UsageError("Set MARGINFLOW_HOME to the workspace, and MARGINFLOW_POOL to the pool.")
-    ours, others, in_other_pools = set(), set(), set()
+    ours, others, in_other_pools = set[str](), set[str](), set[str]()
     for one in _deployments():
         its_home = (one.job_variables or {}).get("env", {}).get("MARGINFLOW_HOME", "")
         same_path = str(_folder(its_home)) == str(_folder(home))
