@@ -12,7 +12,7 @@ from importlib import import_module
 from pathlib import Path
 
 from flows.cli.parser import build_parser
-from flows.runtime.disks import choose_kernel_cache
+from flows.runtime.disks import allow_missing_home, choose_kernel_cache
 from flows.runtime.gc_freeze import gc_frozen
 from flows.runtime.interrupts import sigterm_interrupts
 from tasks.errors import DataError, UsageError, error_message
@@ -51,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with sigterm_interrupts():
+            allow_missing_home()
             choose_kernel_cache(_kernel_cache(options))
             module = f"flows.cli.commands.{options.command.replace('-', '_')}"
             with nullcontext() if module in sys.modules else gc_frozen():

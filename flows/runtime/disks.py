@@ -27,6 +27,17 @@ def _writable(folder: Path) -> bool:
     return True
 
 
+def allow_missing_home() -> None:
+    """Great Expectations can't be imported by a user without a home, as in some containers.
+
+    Name a home in which nothing can be written, so that the caches still go to the workspace.
+    """
+    try:
+        Path.home()
+    except RuntimeError:
+        os.environ["HOME"] = os.environ["USERPROFILE"] = os.devnull
+
+
 def _user_cache(name: str) -> Path | None:
     from platformdirs import user_cache_path
 

@@ -1,5 +1,5 @@
 import os
-from pathlib import PurePosixPath, PureWindowsPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from unittest.mock import patch
 
 import pytest
@@ -35,3 +35,9 @@ def test_kernels_go_to_the_workspace_only_if_nothing_else_is_writable(tmp_path, 
         os.environ.pop("NUMBA_CACHE_DIR", None)
         disks.choose_kernel_cache(tmp_path)
         assert os.environ.get("NUMBA_CACHE_DIR") == (str(tmp_path) if read_only else None)
+
+
+def test_a_user_unknown_to_the_system_gets_a_home_that_holds_nothing():
+    with patch.dict(os.environ, clear=True), patch("pwd.getpwuid", side_effect=KeyError):
+        disks.allow_missing_home()
+        assert not Path.home().is_dir()
