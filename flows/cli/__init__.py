@@ -1,6 +1,5 @@
 """The `marginflow` command. Each command's module is imported only when it runs."""
 
-import io
 import logging
 import os
 import sys
@@ -12,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 from flows.cli.parser import build_parser
+from flows.cli.standard_output import prepare_stdout
 from flows.runtime.disks import allow_missing_home, choose_kernel_cache
 from flows.runtime.gc_freeze import gc_frozen
 from flows.runtime.interrupts import sigterm_interrupts
@@ -44,9 +44,7 @@ def _kernel_cache(options: Namespace) -> Path | None:
 def main(argv: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(argv, Namespace(home=None, verbose=False))
     _show_progress(options.verbose)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # Windows would write a redirected table in a local code page, which lacks most letters.
-        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors, newline="\n")
+    prepare_stdout()
     # The model fits already use every core, so extra BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

@@ -7,7 +7,7 @@ a job names only the server and the flow run, and the worker logs in with its ow
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 from uuid import UUID
@@ -16,9 +16,8 @@ import httpx
 from prefect import Flow
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.objects import FlowRun
-from prefect.context import FlowRunContext, hydrated_context
+from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
-from prefect.results import ResultStore
 from prefect.settings import (
     PREFECT_API_AUTH_STRING,
     PREFECT_API_URL,
@@ -27,6 +26,7 @@ from prefect.settings import (
 )
 
 from flows.runtime.network import PASSWORD
+from flows.runtime.prefect_internals import join_flow_run
 from flows.runtime.workers import run_pickled
 from tasks.errors import DataError
 from tasks.retry import retrying_task, without_prefect
@@ -84,15 +84,11 @@ def _within(parent: ParentRun) -> Iterator[None]:
     settings: dict[Any, str] = {PREFECT_API_URL: url}
     if not (own.auth_string or own.key) and (password := os.environ.get(PASSWORD)):
         settings[PREFECT_API_AUTH_STRING] = password
-    with temporary_settings(settings):
-        context = {
-            "flow_run": _read_flow_run(parent.flow_run_id, url),
-            "flow": Flow(run_pickled, name=parent.flow_name),
-            "result_store": ResultStore(),
-            "persist_result": False,
-        }
-        with hydrated_context({"flow_run_context": context}):
-            yield
+    with temporary_settings(settings), ExitStack() as stack:
+        flow_run = _read_flow_run(parent.flow_run_id, url)
+        if not join_flow_run(stack, Flow(run_pickled, name=parent.flow_name), flow_run):
+            stack.enter_context(without_prefect())
+        yield
 
 
 def run_job(call: bytes, parent: ParentRun | None) -> bytes:

@@ -1,14 +1,17 @@
-"""Every use of Prefect's internals, each with a slower, public way for a release that lacks it."""
+"""Every use of Prefect's internals, each with a public way for a release that lacks it."""
 
 import inspect
 import logging
 import sys
 import time
+from contextlib import ExitStack
 from pkgutil import resolve_name
 from typing import Any
 
 _CREATE_APP = "prefect.server.api.server:create_app"
 _SENDERS = ("prefect.logging.handlers:APILogWorker", "prefect.events.worker:EventsWorker")
+_HYDRATED_CONTEXT = "prefect.context:hydrated_context"
+_RESULT_STORE = "prefect.results:ResultStore"
 # Prefect sends a batch of logs every 2 seconds, and events at once.
 _SEND_SECONDS = 3
 
@@ -39,3 +42,18 @@ def send_pending_records() -> None:
         for handler in logging.getLogger("prefect.flow_runs").handlers:
             handler.flush()
         time.sleep(_SEND_SECONDS)
+
+
+def join_flow_run(stack: ExitStack, flow: Any, flow_run: Any) -> bool:
+    """Record tasks under another process's flow run until `stack` closes, if Prefect can."""
+    try:
+        context = {
+            "flow_run": flow_run,
+            "flow": flow,
+            "result_store": resolve_name(_RESULT_STORE)(),
+            "persist_result": False,
+        }
+        stack.enter_context(resolve_name(_HYDRATED_CONTEXT)({"flow_run_context": context}))
+    except (ImportError, AttributeError, TypeError, ValueError):
+        return False
+    return True

@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import pickle
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
@@ -26,6 +27,8 @@ T = TypeVar("T")
 
 # A process takes about 10 s and 0.6 GB to load its packages.
 _WORTH_PROCESSES_SECONDS, _WORTH_PROCESSES_PRODUCTS = 25, 5
+# Python refuses a larger pool of processes on Windows.
+_MOST_PROCESSES_ON_WINDOWS = 61
 
 
 class _Workers(NamedTuple):
@@ -48,6 +51,8 @@ def _local_result(future: PrefectFuture[T]) -> T:
 
 @contextmanager
 def _processes(count: int) -> Iterator[_Workers]:
+    if sys.platform == "win32":
+        count = min(count, _MOST_PROCESSES_ON_WINDOWS)
     runner: TaskRunner[Any] = ProcessPoolTaskRunner(count, initializer=prepare_worker)
     with without_main_script(), runner:
         yield _Workers(partial(compute_products.submit_to, runner), count, _local_result)

@@ -21,6 +21,7 @@ _DESCRIPTIVE = (
     *("rendered_content", "expectation_context", "success_on_last_run"),
 )
 _HOW_TO_RUN = ("batch_id", "catch_exceptions", "result_format")
+_SIGN_OF_A_SUITE = re.compile(rb"""expectations["']\s*:\s*\[|["']expect_\w""")
 
 
 class UserExpectation(Section):
@@ -84,9 +85,13 @@ def _plain(entry: Any, suite: dict[str, Any]) -> Any:
 def _read_suite(path: Path) -> list[UserExpectation] | None:
     """The file's expectations, or None if it is JSON of some other kind."""
     is_json = path.suffix.lower() == ".json"
+    data = path.read_bytes()
+    # Judged on the bytes, so that a damaged suite is still an error. UTF-16 pads them with zeros.
+    if is_json and not _SIGN_OF_A_SUITE.search(data.replace(b"\0", b"")):
+        return None
     try:
-        text = decode(path.read_bytes())
-        content = (json.loads(text) if is_json and text.strip() else yaml.safe_load(text)) or []
+        text = decode(data)
+        content = (json.loads(text) if is_json else yaml.safe_load(text)) or []
     except (yaml.YAMLError, ValueError, DataError) as error:
         raise UsageError(f"{path} is not valid {'JSON' if is_json else 'YAML'}: {error}") from error
     suite = content if isinstance(content, dict) and "expectations" in content else {}

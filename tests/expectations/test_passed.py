@@ -1,9 +1,13 @@
 """Values that have passed must never excuse values that would fail."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import yaml
 
 from expectations.passed import PassedValues
+from tests.manual import ROOT
 
 
 def expectation(kind, **kwargs):
@@ -35,3 +39,14 @@ def test_a_set_covers_nothing_between_its_members():
     assert passed.covers(in_set, pd.Series([0, 2]), {})
     assert not passed.covers(in_set, pd.Series([1]), {})
     assert not passed.covers(in_set, pd.Series(range(100)), {})
+
+
+def test_no_built_in_check_depends_on_more_than_a_value_and_plain_parameters():
+    """Otherwise a value that passed once could not be taken to pass again."""
+    suites = sorted((ROOT / "expectations" / "suites").glob("*.yaml"))
+    assert suites
+    for path in suites:
+        for entry in yaml.safe_load(path.read_bytes())["expectations"]:
+            assert not {"mostly", "row_condition"} & entry["kwargs"].keys(), path.name
+            for formula in re.findall(r"PARAMETER': '(.*?)'", repr(entry["kwargs"])):
+                assert formula.isidentifier(), path.name

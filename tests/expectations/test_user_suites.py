@@ -158,3 +158,19 @@ def test_a_broken_suite_is_not_passed_over(tmp_path):
     (tmp_path / "a.json").write_text('{"expectations": [')
     with pytest.raises(UsageError, match=r"a\.json is not valid JSON.*line 1"):
         user_expectations(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "data", [b'["ask Ann"]', b'[{"a": 1}]', b"// to do", b"", b"{}", b'{"expectations": "high"}']
+)
+def test_unrelated_json_only_gets_a_warning(tmp_path, monkeypatch, data):
+    warned = []
+    monkeypatch.setattr("tasks.log.log.warning", lambda _, path: warned.append(path.name))
+    (tmp_path / "notes.json").write_bytes(data)
+    assert (user_expectations(tmp_path), warned) == ({}, ["notes.json"])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_json_list_applies_in_the_encodings_of_windows(tmp_path, encoding):
+    (tmp_path / "a.json").write_text('[{"type": "expect_column_to_exist"}]', encoding)
+    assert len(user_expectations(tmp_path)["a.json"]) == 1

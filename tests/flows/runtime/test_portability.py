@@ -1,5 +1,6 @@
 """The default path, in processes where what Windows lacks or forbids is an error."""
 
+import errno
 import io
 import os
 import re
@@ -8,12 +9,14 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import MagicMock, Mock
 
 import httpx
 import pytest
 
-from flows.cli import main
-from flows.runtime import prefect_connection
+from flows.cli import main, standard_output
+from flows.runtime import prefect_connection, task_runners
 from tasks.errors import DataError
 from tasks.settings.operations import ServeSettings
 from tasks.store.store import write_atomically
@@ -36,15 +39,26 @@ def portable_start(self, *arguments, **options):
     start(self, *arguments, **options)
 subprocess.Popen.__init__ = portable_start
 
-def refuse_open_files(event, arguments):
-    if event in ("os.rename", "os.remove"):
+def refusing_open_files(function):
+    def call(*paths, **options):
         held = {os.path.realpath(f"/proc/self/fd/{n}") for n in os.listdir("/proc/self/fd")}
-        for path in arguments[: 2 if event == "os.rename" else 1]:
-            path = os.path.realpath(path)
+        for path in map(os.fsdecode, map(os.path.realpath, paths)):
             if path in held and path.startswith(os.environ["MARGINFLOW_HOME"]):
                 if not path.endswith(".lock"):  # filelock has another way on Windows
                     raise PermissionError(13, "The file is open", path)
-sys.addaudithook(refuse_open_files)
+        return function(*paths, **options)
+    return call
+for name in ("rename", "replace", "remove", "unlink"):
+    setattr(os, name, refusing_open_files(getattr(os, name)))
+"""
+# One process for several commands, since each process takes seconds to load.
+COMMANDS = """
+import sys
+from flows.cli import main
+
+for command in sys.argv[1:]:
+    assert main(command.split("|")) == 0, command
+    print("end of command")
 """
 
 
@@ -62,17 +76,15 @@ def test_the_default_path_needs_nothing_that_windows_lacks(desk, tmp_path, user_
 
     def marginflow(*arguments):
         with (tmp_path / "out").open("wb") as out, (tmp_path / "err").open("wb") as err:
-            command = [sys.executable, "-m", "flows", *arguments]
+            command = [sys.executable, "-c", COMMANDS, *arguments]
             done = subprocess.run(command, env=environment, stdout=out, stderr=err, timeout=400)
         assert done.returncode == 0, (tmp_path / "err").read_text("cp1252")
-        return (tmp_path / "out").read_bytes().decode()
+        return (tmp_path / "out").read_bytes().decode().split("end of command")
 
     marginflow("init")
     desk.light("review.every = 'week'")
-    prices = market()
-    marginflow("run", desk.file(prices))
-    assert "CL" in marginflow("export", "margins")
-    marginflow("report")
+    _, margins, *_ = marginflow(f"run|{desk.file(market())}", "export|margins", "report")
+    assert "CL" in margins
     names = [path.name for path in desk.home.rglob("*")]
     forbidden = re.compile(r'[<>:"\\|?*]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.I)
     assert len(names) > 20 and list(filter(forbidden.search, names)) == []
@@ -111,6 +123,28 @@ def test_a_redirected_table_is_utf_8_with_plain_line_ends(desk, monkeypatch):
     print("Łódź", flush=True)
     written = out.buffer.getvalue()
     assert b"\nCL," in written and b"\r" not in written and written.endswith("Łódź\n".encode())
+
+
+def test_a_closed_pipe_on_windows_is_a_broken_pipe(monkeypatch):
+    reader, writer = os.pipe()
+    with os.fdopen(reader, "rb", 0) as read, os.fdopen(writer, "w") as out:
+        windows = SimpleNamespace(platform="win32", stdout=out, __stdout__=out)
+        monkeypatch.setattr(standard_output, "sys", windows)
+        standard_output.prepare_stdout()
+        print("Łódź", file=windows.stdout)
+        assert read.read(99) == "Łódź\n".encode()
+        with monkeypatch.context() as closed, pytest.raises(BrokenPipeError):
+            closed.setattr(os, "write", Mock(side_effect=OSError(errno.EINVAL, "Invalid")))
+            print("more", file=windows.stdout)
+        windows.stdout.close()
+
+
+@pytest.mark.parametrize(("platform", "expected"), [("win32", 61), ("linux", 96)])
+def test_a_pool_has_no_more_processes_than_the_system_allows(monkeypatch, platform, expected):
+    monkeypatch.setattr(task_runners, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(task_runners, "ProcessPoolTaskRunner", pool := MagicMock())
+    with task_runners._processes(96) as workers:
+        assert workers.number == pool.call_args.args[0] == expected
 
 
 def test_a_port_in_use_is_named(tmp_path):

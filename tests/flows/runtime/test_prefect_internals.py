@@ -1,15 +1,23 @@
 import ast
 import os
+import pickle
 import re
 import subprocess
 import sys
+from contextlib import ExitStack
+from functools import partial
+from uuid import uuid4
 
 import pytest
+from prefect import Flow
+from prefect.client.schemas.objects import FlowRun
+from prefect.context import FlowRunContext
+from prefect.settings import PREFECT_API_URL, temporary_settings
 
-from flows.runtime import prefect_internals
+from flows.runtime import dask_job, prefect_internals
 from tests.manual import ROOT
 
-INTERNAL = re.compile(r"prefect\.(server\b|events\.worker|(.*\.)?_[a-z]|.*Worker$)")
+INTERNAL = re.compile(r"prefect\.(server\b|events\.worker|(.*\.)?_[a-z]|.*Worker$|.*hydrated)")
 WITHOUT_INTERNALS = """
 import os
 from pathlib import Path
@@ -56,6 +64,14 @@ def test_an_option_that_is_gone_is_left_out(monkeypatch):
     assert prefect_internals.server_app(with_ui=False) == {"ephemeral": True}
 
 
+def test_a_dask_job_runs_unrecorded_if_it_cannot_join_its_flow_run(monkeypatch):
+    monkeypatch.setattr(prefect_internals, "_HYDRATED_CONTEXT", "prefect.context:gone")
+    monkeypatch.setattr(dask_job, "_read_flow_run", lambda *_: None)
+    monkeypatch.setattr("flows.runtime.workers.prepare_worker", lambda: None)
+    parent = dask_job.ParentRun("http://127.0.0.1:1/api", "daily", None)
+    assert pickle.loads(dask_job.run_job(pickle.dumps(partial(abs, -3)), parent)) == 3
+
+
 @pytest.mark.server
 def test_a_flow_runs_and_is_recorded_without_the_internals(tmp_path, user_environment):
     path = os.pathsep.join([str(ROOT), *sys.path[1:]])
@@ -70,3 +86,10 @@ def test_a_flow_runs_and_is_recorded_without_the_internals(tmp_path, user_enviro
         )
     assert done.returncode == 0, (tmp_path / "said").read_text()
     assert "prefect config set" in (tmp_path / "server.log").read_text()  # the command's banner
+
+
+def test_the_installed_prefect_lets_a_worker_join_a_flow_run():
+    run = FlowRun(flow_id=uuid4())
+    with temporary_settings({PREFECT_API_URL: "http://127.0.0.1:1/api"}), ExitStack() as stack:
+        assert prefect_internals.join_flow_run(stack, Flow(dask_job.run_pickled), run)
+        assert FlowRunContext.get().flow_run.id == run.id
