@@ -88,4 +88,5 @@ def study_fingerprint(version: Manifest, codes: Iterable[str], *request: object)
         or [part.path for name in tables for part in parts_of(version, name, code)]
         for code in codes
     }
-    return _fingerprint(revisions, request)
+    options = {c: own for c in revisions if (own := version.products[c].options_revision)}
+    return _fingerprint(revisions, options, request)

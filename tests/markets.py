@@ -7,9 +7,12 @@ import zipfile
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from arch.univariate import ARX, GARCH, Normal, StudentsT
+from scipy.signal import lfilter
+from scipy.special import ndtr
 
 from benchmarks.markets import DATA
 from riskmodels.contracts.products import PRODUCTS
@@ -35,6 +38,43 @@ def unavailable(reason):
 
 def market(code="CL", start="2019-01-02", end="2020-06-30", seed=7, **options):
     return simulate_prices(PRODUCTS[code], start, end, seed=seed, **options)
+
+
+def option_market(futures, *, days=None, contracts=2, volatility=0.35, rate=0.0, tick=0.01, seed=3):
+    """European options on the last `days` of `futures`, with a skew and a wandering volatility.
+
+    Each of the first `contracts` that is live has one series, which expires three business days
+    before its future. The 13 strikes are round numbers about the future. `rate` is continuous, and
+    `tick=None` leaves the prices unrounded. `true_volatility` is the volatility behind each price.
+    """
+    code, dates = futures["product"].iloc[0], pd.DatetimeIndex(futures["date"].unique())
+    wander = lfilter([0.03], [1, -0.98], np.random.default_rng(seed).normal(size=len(dates)))
+    step = 10.0 ** np.floor(np.log10(futures["settle"].iloc[0] / 5)) / 4
+    rows = futures[futures["date"] >= dates[-(days or len(dates))]]
+    last_days = PRODUCTS[code].last_trading_days(np.array(rows["contract"], "datetime64[M]"))
+    expiry = np.busday_offset(last_days, -3, "backward", busdaycal=PRODUCTS[code].settlement_days)
+    rows = rows[["date", "product", "contract"]].assign(expiry=expiry, future=rows["settle"])
+    rows = rows[rows["expiry"] > rows["date"]].groupby("date").head(contracts)
+    rows = rows.merge(pd.DataFrame({"type": ["C", "P"]}), how="cross")
+    rows = rows.merge(pd.DataFrame({"steps": range(-6, 7)}), how="cross")
+    future, years = rows["future"], (rows["expiry"] - rows["date"]).dt.days / 365
+    strike = ((future / step).round() + rows["steps"]) * step
+    distance = np.log(strike.where(strike > 0) / future)
+    level = volatility * np.exp(wander[dates.get_indexer(rows["date"])])
+    sigma = level * (1 - 0.2 * distance + 0.5 * distance**2)
+    sign, spread = np.where(rows["type"] == "C", 1, -1), sigma * np.sqrt(years)
+    d1 = -distance / spread + spread / 2
+    value = sign * (future * ndtr(sign * d1) - strike * ndtr(sign * (d1 - spread)))
+    value *= np.exp(-rate * years)
+    settle = ((value / tick).round().clip(lower=1) * tick).round(8) if tick else value
+    rows = rows.assign(strike=strike, settle=settle, true_volatility=sigma).dropna()
+    return rows.drop(columns=["future", "steps"]).reset_index(drop=True)
+
+
+def with_options(futures, options):
+    """Both in one table of the plain layout."""
+    rows = pd.concat([futures.assign(type="F"), options.drop(columns="true_volatility")])
+    return rows.sort_values("date", kind="stable", ignore_index=True)
 
 
 def prices_of(*rows):

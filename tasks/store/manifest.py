@@ -97,6 +97,10 @@ class ProductState:
     """Whether the review has seen this revision."""
     review_stands_before: str | None = field(default=None, compare=False)
     """The review's rows by date still hold before this date. None if none can be relied on."""
+    options_revision: str = field(default="", compare=False)
+    """A name that changes whenever its `option_prices` or `smiles` do. Empty without options."""
+    options: dict[str, Any] = field(default_factory=dict, compare=False)
+    """How its options were valued: `american`, `paid`, `tick`, `model` and `defined`."""
 
     @property
     def point_value(self) -> float:
