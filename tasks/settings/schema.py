@@ -11,6 +11,7 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from riskmodels.backtest.selection import Selection
+from riskmodels.contracts.options import OptionSpec
 from riskmodels.contracts.products import Product
 from riskmodels.forecast.filters.base import SETTLING_DAYS
 from riskmodels.forecast.fitting import ONE_DAY_99, Level
@@ -35,6 +36,7 @@ from tasks.settings.operations import (
     ScheduleSettings,
     ServeSettings,
 )
+from tasks.settings.options import OptionSettings
 from tasks.settings.products import ProductSettings, configured_products
 from tasks.settings.studies import HedgeSettings, PortfolioSettings
 
@@ -86,6 +88,7 @@ class Settings(Section):
     comparison: ComparisonSettings = ComparisonSettings()
     monitor: MonitorSettings = MonitorSettings()
     portfolio: PortfolioSettings = PortfolioSettings()
+    options: OptionSettings = OptionSettings()
     hedge: HedgeSettings = HedgeSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     serve: ServeSettings = ServeSettings()
@@ -140,6 +143,12 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _options_are_valid(self) -> Self:
+        if self.options.products:
+            self.options.require_valid(self.all_products)
+        return self
+
+    @model_validator(mode="after")
     def _history_is_long_enough(self) -> Self:
         horizon = max(level.horizon_days for level in self.levels)
         least = max(self.checks.stale_days + 1, horizon + SETTLING_DAYS + 5)
@@ -154,6 +163,10 @@ class Settings(Section):
     def all_products(self) -> dict[str, Product]:
         """The built-in products and those under [products], by code."""
         return configured_products(self.products, self.ingest.aliases)
+
+    def option_spec(self, code: str) -> OptionSpec:
+        """The terms of the options on a product: as set, as built in, or else as assumed."""
+        return self.options.spec(code, self.all_products)
 
     @property
     def named_products(self) -> set[str]:
