@@ -23,6 +23,7 @@ class PortfolioSettings(Section):
     positions: Path = Path("positions.csv")
     currency: str | None = Field(default=None, min_length=1)
     rates: dict[str, Positive] = Field(default={})
+    exchange_rates_file: Path | None = None
     lookback_days: int = Field(
         default=SimulationRules.lookback_days, ge=FEWEST_SCENARIOS, strict=True
     )

@@ -5,12 +5,21 @@ If a table's first column is a date, the table is filtered and split into files 
 
 import pyarrow as pa
 
-from tasks.store.schemas import accounts, audits, hedges, margins, models, options, prices
+from tasks.store.schemas import (
+    accounts,
+    audits,
+    exchange_rates,
+    hedges,
+    margins,
+    models,
+    options,
+    prices,
+)
 from tasks.store.schemas.columns import DATE
 
 SCHEMAS: dict[str, pa.Schema] = {
     name: pa.schema(columns)
-    for subject in (margins, audits, models, prices, options, accounts, hedges)
+    for subject in (margins, audits, models, prices, options, accounts, hedges, exchange_rates)
     for name, columns in subject.TABLES.items()
 }
 
