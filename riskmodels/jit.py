@@ -25,6 +25,11 @@ def exact_kernel(function: F) -> F:
     return _compile(function, error_model="numpy")
 
 
+def inline_kernel(function: F) -> F:
+    """A small part of other kernels, which is copied into them to save the cost of a call."""
+    return _compile(function, error_model="numpy", forceinline=True)
+
+
 def _compile(function: F, **options: Any) -> F:
     try:
         return cast(F, njit(cache=True, nogil=True, **options)(function))

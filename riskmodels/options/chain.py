@@ -1,0 +1,190 @@
+"""Check one series' settlements on one day, and derive their volatilities and smile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskmodels.arrays import BoolArray, FloatArray, IntArray, TextArray
+from riskmodels.options.pricing import implied_volatility, option_price
+from riskmodels.options.smile import Smile
+
+# Rounding can open a gap of one tick, and some months trade in ticks of twice the smallest.
+TOLERANCE_TICKS = 2.001
+# The exchange's interest rate may be this far from the user's.
+RATE_DOUBT = 0.06
+# With this many strikes that have a call and a put, the chain itself shows the exchange's rate.
+ENOUGH_PAIRS = 5
+
+
+class Chain(NamedTuple):
+    """By quote: the volatility, and why it is set aside ("bounds", "parity", "monotone", "convex").
+
+    A good quote has the reason "". A quote that is set aside has the volatility NaN.
+    """
+
+    implied_volatility: FloatArray
+    set_aside: TextArray
+    smile: Smile
+
+
+def value_chain(
+    is_call: ArrayLike,
+    strike: ArrayLike,
+    settle: ArrayLike,
+    future: float,
+    years: float,
+    rate: float,
+    *,
+    american: bool,
+    normal: bool,
+    tick: float | None,
+) -> Chain:
+    """Set bad quotes aside, and value the rest. The units are those of `option_price`.
+
+    A good quote with no time value fits any low volatility. It gets the smile's, lowered if need be
+    to stay within half a tick of the settlement. If `tick` is unknown, the prices' own step is used.
+    """
+    call = np.asarray(is_call, bool)
+    strikes, prices = np.asarray(strike, float), np.asarray(settle, float)
+    tick = tick if tick is not None and tick > 0 else _price_step(prices)
+    terms = {"future": future, "years": years, "rate": rate}
+    implied = partial(implied_volatility, american=american, normal=normal, **terms)
+    price = partial(option_price, american=american, normal=normal, **terms)
+    volatility = implied(prices, call, strike=strikes)
+
+    def smile_of(used: BoolArray) -> Smile:
+        return Smile.of(strikes[used], volatility[used], call[used], future, years, normal)
+
+    def misfit(suspects: IntArray, trusted: BoolArray) -> FloatArray:
+        fitted = smile_of(trusted).volatility(strikes[suspects])
+        expected = price(call[suspects], strike=strikes[suspects], volatility=fitted)
+        return np.abs(prices[suspects] - expected)
+
+    reasons = np.full(len(prices), "", object)
+    good = np.isfinite(strikes + future) & ~np.isnan(prices)
+    checks = _Checks(call, strikes, prices, future, max(years, 0), rate, TOLERANCE_TICKS * tick)
+    outside = good & checks.outside_bounds(american, normal)
+    reasons[outside] = "bounds"
+    good &= ~outside
+    carry = checks.carry(good)
+    while len((faults := checks.faults(good, carry)).excess):
+        worst = faults.excess.argmax()
+        blamed = _blame(faults, good, partial(checks.faults, carry=carry), misfit)
+        reasons[blamed], good[blamed] = faults.reasons[worst], False
+
+    volatility[~good] = np.nan
+    smile = smile_of(good)
+    if years > 0 and (bare := good & np.isnan(volatility)).any():
+        least = price(call[bare], strike=strikes[bare], volatility=0.0)
+        highest = implied(least + tick / 2, call[bare], strike=strikes[bare])
+        fitted = np.minimum(smile.volatility(strikes[bare]), highest)
+        volatility[bare] = np.where(prices[bare] <= least + tick / 2, fitted, np.nan)
+        smile = smile_of(good)
+    return Chain(volatility, reasons, smile)
+
+
+class _Faults(NamedTuple):
+    """Broken rules: the quotes in each (three columns, with repeats), and by how much it fails."""
+
+    quotes: IntArray
+    excess: FloatArray
+    reasons: TextArray
+
+
+@dataclass(frozen=True)
+class _Checks:
+    call: BoolArray
+    strike: FloatArray
+    price: FloatArray
+    future: float
+    years: float
+    rate: float
+    tolerance: float
+
+    def discounts(self) -> tuple[float, float]:
+        """The lowest and highest discount factors that the exchange may have used."""
+        lowest = np.exp(-(max(self.rate, 0) + RATE_DOUBT) * self.years)
+        return lowest, np.exp(-min(self.rate, -0.01) * self.years)
+
+    def outside_bounds(self, american: bool, normal: bool) -> BoolArray:
+        lowest, highest = self.discounts()
+        intrinsic = np.maximum(np.where(self.call, 1, -1) * (self.future - self.strike), 0)
+        least = intrinsic * (1 if american else lowest)
+        most = np.maximum(np.where(self.call, self.future, self.strike), intrinsic) * highest
+        outside = (self.price < np.maximum(least - self.tolerance, 0)) | np.isinf(self.price)
+        return outside if normal else outside | (self.price > most + self.tolerance)
+
+    def pairs(self, good: BoolArray) -> tuple[IntArray, IntArray, FloatArray]:
+        """The call and put at each strike with both, and call - put - (future - strike)."""
+        calls, puts = np.flatnonzero(good & self.call), np.flatnonzero(good & ~self.call)
+        _, left, right = np.intersect1d(self.strike[calls], self.strike[puts], return_indices=True)
+        calls, puts = calls[left], puts[right]
+        return calls, puts, self.price[calls] - self.price[puts] - self.future + self.strike[calls]
+
+    def carry(self, good: BoolArray) -> float:
+        """The share of the dearer option's price by which interest may move parity."""
+        widest = 1 / self.discounts()[0] - 1
+        calls, puts, gaps = self.pairs(good)
+        if len(calls) < ENOUGH_PAIRS:
+            return widest
+        dearer = np.maximum(np.maximum(self.price[calls], self.price[puts]), self.tolerance)
+        usual = float(np.median(np.abs(gaps) / dearer))
+        return min(widest, 4 * usual + 0.005 * self.years)
+
+    def faults(self, good: BoolArray, carry: float) -> _Faults:
+        found = [(np.empty((0, 3), np.int64), np.empty(0), np.empty(0, object))]
+
+        def add(reason: str, gap: FloatArray, *quotes: IntArray) -> None:
+            if (bad := gap > self.tolerance).any():
+                reasons = np.full(bad.sum(), reason, object)
+                found.append((np.column_stack(quotes)[bad], gap[bad] - self.tolerance, reasons))
+
+        strike, price = self.strike, self.price
+        calls, puts, gaps = self.pairs(good)
+        band = carry * np.maximum(price[calls], price[puts])
+        add("parity", np.abs(gaps) - band, calls, puts, puts)
+        for side, sign in ((self.call, -1), (~self.call, 1)):
+            row = np.flatnonzero(good & side)
+            row = row[np.argsort(sign * strike[row], kind="stable")]  # the cheapest first
+            rise, width = np.diff(price[row]), np.abs(np.diff(strike[row]))
+            gap = np.maximum(-rise, rise - width * self.discounts()[1])
+            add("monotone", gap, row[:-1], row[1:], row[1:])
+            span = np.maximum(width[:-1] + width[1:], np.finfo(float).tiny)
+            bulge = (rise[:-1] * width[1:] - rise[1:] * width[:-1]) / span
+            add("convex", bulge, row[:-2], row[1:-1], row[2:])
+        return _Faults(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _blame(
+    faults: _Faults,
+    good: BoolArray,
+    faults_of: Callable[[BoolArray], _Faults],
+    misfit: Callable[[IntArray, BoolArray], FloatArray],
+) -> IntArray:
+    """The quote behind the worst fault; or all its suspects, if nothing tells them apart.
+
+    The suspects are the fault's quotes whose removal cures the most faults. Of those, the one to
+    blame is furthest from the smile of the quotes that have no part in any fault.
+    """
+    suspects = np.unique(faults.quotes[faults.excess.argmax()])
+    index = np.arange(len(good))
+    left = np.array([faults_of(good & (index != suspect)).excess.sum() for suspect in suspects])
+    cured = faults.excess.sum() - left
+    if cured.max() >= 0.999 * faults.excess.max():
+        suspects = suspects[cured >= 0.75 * cured.max()]
+    if len(suspects) == 1:
+        return suspects
+    distance = misfit(suspects, good & ~np.isin(index, faults.quotes))
+    if np.isnan(distance).any():
+        distance = misfit(suspects, good & ~np.isin(index, suspects))
+    return suspects if np.isnan(distance).any() else suspects[[distance.argmax()]]
+
+
+def _price_step(prices: FloatArray) -> float:
+    """The largest step of which every price is a multiple, to six decimals."""
+    millionths = np.rint(prices[np.abs(prices) < 1e9] * 1e6).astype(np.int64)
+    return max(int(np.gcd.reduce(millionths)), 1) / 1e6
