@@ -59,8 +59,8 @@ expectations:
     action: held
     message: "{choices}"
 
-- type: expect_column_values_to_not_be_null
-  kwargs: {column: contract}
+- type: expect_column_values_to_be_in_set
+  kwargs: {column: names_contract, value_set: [true]}
   severity: critical
   meta:
     check: schema
@@ -81,13 +81,22 @@ expectations:
       several days would be added together.
 
 - type: expect_column_values_to_be_in_set
-  kwargs: {column: is_future, value_set: [true]}
+  kwargs: {column: option_fault, value_set: [""]}
+  severity: critical
+  meta:
+    check: schema
+    action: held
+    message: "{option_fault}"
+
+- type: expect_column_values_to_be_in_set
+  kwargs: {column: one_currency, value_set: [true]}
   severity: critical
   meta:
     check: schema
     action: held
     message: >-
-      The row is an option, and only futures can be margined. Remove the row.
+      {currency_text!r} is not a currency's code, or not the one on the account's other lines. Give
+      each account one currency, such as EUR.
 
 - type: expect_column_values_to_be_null
   kwargs: {column: other_owner}

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from riskmodels.arrays import DateArray, MonthArray
+from riskmodels.arrays import BoolArray, DateArray, MonthArray
 from riskmodels.contracts.calendars import business_days
 from riskmodels.contracts.catalogue import CATALOGUE
-from riskmodels.contracts.expiry import BeforeProduct, DaysBefore, ExpiryRule
+from riskmodels.contracts.expiry import BeforeProduct, DaysBefore, ExpiryRule, NthWeekday
 from riskmodels.contracts.products import MONTH_CODES, PRODUCTS, Product
 
 OptionModel = Literal["auto", "black", "bachelier"]
@@ -33,6 +33,8 @@ class OptionSpec:
     """The last trading day of each month's option. With None, the prices must state it."""
     defined: bool = True
     """False if neither the catalogue nor the settings give the terms, so that they are assumed."""
+    other_symbols: tuple[str, ...] = ()
+    """The codes of weekly and mid-curve options on the same terms, such as LO1."""
 
     def last_trading_days(self, product: Product, months: MonthArray) -> DateArray:
         """When the option of each month expires. NaT where no rule says."""
@@ -55,7 +57,7 @@ def underlying_months(product: Product, months: MonthArray) -> MonthArray:
     return found
 
 
-def _is_holiday_eve(days: DateArray, calendar: np.busdaycalendar) -> np.ndarray:
+def _is_holiday_eve(days: DateArray, calendar: np.busdaycalendar) -> BoolArray:
     """Whether the next weekday is closed."""
     return ~np.is_busday(np.busday_offset(days, 1, "backward"), busdaycal=calendar)
 
@@ -67,7 +69,7 @@ def _day_before(days: DateArray, calendar: np.busdaycalendar) -> DateArray:
 
 @dataclass(frozen=True)
 class BrentOptionExpiry:
-    """Three business days before the future, or four if that is the eve of Christmas or New Year."""
+    """Three business days before the future, or four to avoid Christmas or New Year's Eve."""
 
     product: Product
 
@@ -91,7 +93,7 @@ class MetalOptionExpiry:
 
 
 @dataclass(frozen=True)
-class GrainOptionExpiry:
+class CbotOptionExpiry:
     """The last Friday at least two business days before the month before's last business day."""
 
     def __call__(self, contracts: MonthArray, calendar: np.busdaycalendar) -> DateArray:
@@ -101,22 +103,55 @@ class GrainOptionExpiry:
         return days
 
 
-def _before_future(days: int) -> Callable[[Product], ExpiryRule | None]:
-    return lambda product: BeforeProduct(product, days)
+@dataclass(frozen=True)
+class EurodollarOptionExpiry:
+    """With the future in a quarterly month, and otherwise the Friday before the third Wednesday."""
+
+    product: Product
+
+    def __call__(self, contracts: MonthArray, calendar: np.busdaycalendar) -> DateArray:
+        friday = NthWeekday("Wednesday", 3)(contracts, np.busdaycalendar()) - 5
+        serial = np.busday_offset(friday, 0, "backward", busdaycal=self.product.settlement_days)
+        quarterly = underlying_months(self.product, contracts) == contracts
+        return np.where(quarterly, self.product.last_trading_days(contracts), serial)
 
 
-# Each product's terms, and its expiry rule given the future as the settings define it.
-_BUILT_IN: Mapping[str, tuple[OptionSpec, Callable[[Product], ExpiryRule | None]]] = {
-    "CL": (OptionSpec(tick=0.01, symbols=("LO",)), _before_future(3)),
-    "BRN": (OptionSpec(paid=False, tick=0.01), BrentOptionExpiry),
-    "NG": (OptionSpec(tick=0.001, symbols=("ON",)), lambda _: DaysBefore(4)),
-    "GC": (OptionSpec(tick=0.1, symbols=("OG",)), lambda _: MetalOptionExpiry()),
-    "ZC": (OptionSpec(tick=0.125, symbols=("OZC",)), lambda _: GrainOptionExpiry()),
-    "ZS": (OptionSpec(tick=0.125, symbols=("OZS",)), lambda _: GrainOptionExpiry()),
-    "ZW": (OptionSpec(tick=0.125, symbols=("OZW",)), lambda _: GrainOptionExpiry()),
-    "ES": (OptionSpec(tick=0.05), _before_future(0)),
-    "GE": (OptionSpec(tick=0.0025), _before_future(0)),
-    "ZQ": (OptionSpec(tick=0.0025, symbols=("OZQ",)), _before_future(0)),
+def _weekly(root: str) -> tuple[str, ...]:
+    return tuple(f"{root}{week}" for week in range(1, 6))
+
+
+def _cme(tick: float, symbol: str, *others: str, rule: ExpiryRule | None = None) -> OptionSpec:
+    return OptionSpec(tick=tick, symbols=(symbol,), other_symbols=others, expiry=rule)
+
+
+_METAL, _CBOT, _THIRD_FRIDAY = MetalOptionExpiry(), CbotOptionExpiry(), NthWeekday("Friday", 3)
+_BUILT_IN: Mapping[str, OptionSpec] = {
+    "CL": _cme(0.01, "LO", *_weekly("LO")),
+    "BRN": OptionSpec(paid=False, tick=0.01),
+    "NG": _cme(0.001, "ON", *_weekly("ON"), rule=DaysBefore(4)),
+    "GC": _cme(0.1, "OG", *_weekly("OG"), rule=_METAL),
+    "SI": _cme(0.001, "SO", *_weekly("SO"), rule=_METAL),
+    "HG": _cme(0.0005, "HXE", rule=_METAL),
+    "ZC": _cme(0.125, "OZC", *_weekly("ZC"), rule=_CBOT),
+    "ZS": _cme(0.125, "OZS", *_weekly("ZS"), rule=_CBOT),
+    "ZW": _cme(0.125, "OZW", *_weekly("ZW"), rule=_CBOT),
+    "KE": _cme(0.125, "OKE", rule=_CBOT),
+    "ZM": _cme(0.05, "OZM", rule=_CBOT),
+    "ZL": _cme(0.005, "OZL", rule=_CBOT),
+    "ZF": _cme(1 / 128, "OZF", *_weekly("ZF"), rule=_CBOT),
+    "ZN": _cme(1 / 64, "OZN", *_weekly("ZN"), rule=_CBOT),
+    "ZB": _cme(1 / 64, "OZB", *_weekly("ZB"), rule=_CBOT),
+    "ES": _cme(0.05, "ES", rule=_THIRD_FRIDAY),
+    "NQ": _cme(0.05, "NQ", rule=_THIRD_FRIDAY),
+    "GE": _cme(0.0025, "GE", "GE0", "GE2", "GE3", "GE4", "GE5"),
+    "ZQ": _cme(0.0025, "OZQ"),
+}
+# These rules count from the future's last trading day, which a user's settings may change.
+_FROM_FUTURE: Mapping[str, Callable[[Product], ExpiryRule]] = {
+    "CL": lambda product: BeforeProduct(product, 3),
+    "BRN": BrentOptionExpiry,
+    "GE": EurodollarOptionExpiry,
+    "ZQ": BeforeProduct,
 }
 
 
@@ -129,5 +164,5 @@ def default_option_spec(product: Product) -> OptionSpec:
     if product.code not in _BUILT_IN or product.spot:
         tick = CATALOGUE[product.code].tick
         return OptionSpec(tick=tick * factor if tick else ASSUMED_TICK, defined=False)
-    spec, rule = _BUILT_IN[product.code]
-    return replace(spec, tick=spec.tick * factor, expiry=rule(product))
+    spec, follow = _BUILT_IN[product.code], _FROM_FUTURE.get(product.code)
+    return replace(spec, tick=spec.tick * factor, expiry=follow(product) if follow else spec.expiry)

@@ -39,13 +39,13 @@ def _ticker(text: str, exchange: str, catalogue: Catalogue) -> SeriesName | None
     return SeriesName(code, month) if month else None
 
 
-def _agreed(contracts: set[str]) -> str | None:
+def agreed_contract(contracts: set[str]) -> str | None:
     """Return the contract that all the cells name. `???5-11`, from CLX5, agrees with 2025-11."""
     fullest = min(contracts, key=lambda contract: contract.count("?"), default="")
     return fullest or None if all(fullest.endswith(c.lstrip("?")) for c in contracts) else None
 
 
-def _identify(
+def identify_line(
     cells: dict[str, str], months: dict[str, str | None], catalogue: Catalogue
 ) -> tuple[str, str | None]:
     """Return a line's product and contract. Cells that contradict each other give no contract."""
@@ -56,7 +56,7 @@ def _identify(
     known = [name for name in names if name]
     contracts = set(filter(None, [month, *(name.contract for name in known)]))
     if not known or (cells["product"] and not names[0]):
-        return at_exchange(next(iter(texts), ""), cells["exchange"]), _agreed(contracts)
+        return at_exchange(next(iter(texts), ""), cells["exchange"]), agreed_contract(contracts)
     code = known[0].product or ""
     if any(name.product != code for name in known):
         return code, None
@@ -65,14 +65,14 @@ def _identify(
         expiry = cells["expiry"]
         is_month = not possible_dates(expiry)
         return code, months[expiry] if is_month else _expiring_on(expiry, code, catalogue)
-    return code, _agreed(contracts)
+    return code, agreed_contract(contracts)
 
 
 def identify_contracts(cells: pd.DataFrame, catalogue: Catalogue) -> pd.DataFrame:
     """Return each line's `product` and `contract`. An unknown product keeps its text."""
     months = months_of(cells["expiry"].unique()) | months_of(cells["contract"].unique())
     distinct = cells[_NAMING].drop_duplicates()
-    found = [_identify(row, months, catalogue) for row in distinct.to_dict("records")]
+    found = [identify_line(row, months, catalogue) for row in distinct.to_dict("records")]
     place = cells.groupby(_NAMING, sort=False).ngroup()
     table = pd.DataFrame(found, columns=["product", "contract"], dtype="str")
     return table.take(place).set_axis(cells.index)

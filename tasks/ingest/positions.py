@@ -15,11 +15,14 @@ from tasks.ingest.cells.dates import is_date, is_day_first, parse_dates
 from tasks.ingest.cells.numbers import amounts_mark, parse_numbers
 from tasks.ingest.formats.archives import Unpacker
 from tasks.ingest.formats.sheet import Sheet, read_sheet
+from tasks.ingest.options.names import OptionCatalogue
+from tasks.ingest.options.positions import identify_options, option_cells
 from tasks.ingest.position_contracts import identify_contracts, other_lots
 from tasks.ingest.prices.read import RefusedFile, check_columns
-from tasks.ingest.prices.symbols import Catalogue
+from tasks.ingest.prices.symbols import Catalogue, months_of
 from tasks.ingest.prices.tickers import EXCHANGE_COLUMNS
 from tasks.names import normal_name, similar_names
+from tasks.settings.options import OptionSettings
 
 _ROLES = {
     "account": "account account_id account_name member client portfolio book account_number"
@@ -29,7 +32,7 @@ _ROLES = {
     "ticker": "ticker symbol local_symbol localsymbol contract_symbol contract_code ric"
     " bloomberg_ticker bbg_ticker instrument financial_instrument security",
     "expiry": "expiry expiry_date expiration expiration_date last_trade_date last_trading_day"
-    " lasttradedateorcontractmonth maturity",
+    " lasttradedateorcontractmonth maturity exp_date",
     "exchange": " ".join(EXCHANGE_COLUMNS),
     "lots": "lots net_lots quantity qty net_position position net_quantity net_qty net_pos netpos"
     " net pos contracts",
@@ -37,7 +40,7 @@ _ROLES = {
     "short": "short short_lots short_qty short_quantity",
     "side": "side direction buy_sell b_s long_short l_s",
     "date": "date as_of as_of_date business_date position_date cob cob_date report_date reportdate",
-    "option": "strike strike_price put_call call_put option_type",
+    "account_currency": "account_currency accountcurrency account_ccy acct_currency acct_ccy",
 }
 _COLUMN_NAMES = {role: names.split() for role, names in _ROLES.items()}
 _REQUIRED = ("account", "product", "contract", "lots")
@@ -52,8 +55,6 @@ _SIGNS = {
     **dict.fromkeys(["short", "s", "sell", "sold", "sld"], -1),
 }
 _SIDE_HEADER = re.compile(r"long.*short|buy.*sell|(^|_)(side|b_?s|l_?s|action)(_|$)")
-_OPTION_HEADER = re.compile(r"strike|strk|exercise_?price|put.*call|call.*put|^(c_p|p_c)$")
-_NO_OPTION = r"(?i)|-|0([.,]0*)?|f|fut(ure)?s?|n/?a|#n/a.*|nan|null|none"
 # Notation that is valid in a price but not in lots: eighths, a trailing `s` and a currency sign.
 _PRICE_NOTATION = "[0-9]['\u2019-][0-9]$|s$|[$\u20ac\u00a3]"
 MOST_LOTS = 1e9
@@ -64,7 +65,10 @@ class Positions(NamedTuple):
     """The content of a positions file, before it is checked and netted."""
 
     lines: pd.DataFrame
-    """One row for each line of the file. A contract with a one-digit year is like `???0-05`."""
+    """One row for each line of the file. A contract with a one-digit year is like `???0-05`.
+
+    A future has an empty `type`, and no `strike` or `expiry`.
+    """
     date: np.datetime64 | None
     """The file's own date for the positions. If it can be read two ways, the later reading."""
     warnings: list[str]
@@ -102,7 +106,7 @@ def _gives_sides(header: str, words: pd.Series, signed: bool) -> bool:
 def _cells(name: str, sheet: Sheet, required: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split the sheet into the known columns, by role, and the other columns, by name.
 
-    The other columns are searched too, for words that give a side or mark an option.
+    The other columns are searched too, for words that give a side.
     """
     places = _places(sheet)
     layouts = [required, [*required[:-3], "symbol", "lots"]]
@@ -119,13 +123,8 @@ def _cells(name: str, sheet: Sheet, required: Sequence[str]) -> tuple[pd.DataFra
         words = column.str.lower()
         if places["side"] is None and _gives_sides(sheet.names[n], words, signed):
             cells["side"] = column
-        cells.loc[words.str.fullmatch(r"(call|put|opt(ion)?|fop)s?"), "option"] = "yes"
-        if _OPTION_HEADER.search(sheet.names[n]):
-            cells.loc[~words.str.fullmatch(_NO_OPTION), "option"] = "yes"
         if sheet.names[n] in _COLUMN_NAMES["account"]:
             others[n] = _normal_names(column)
-    tickers = cells["product"] + " " + cells["contract"] + " " + cells["ticker"]
-    cells.loc[tickers.str.contains(r"(?i)\b(?:call|put)\b"), "option"] = "yes"
     cells["fits_header"] = sheet.lengths <= texts.shape[1]
     cells["account_in_place"] = cells["fits_header"] | (
         (places["account"] or 0) < (places["lots"] or places["long"] or 0)
@@ -231,6 +230,18 @@ def _differing(others: pd.DataFrame, keys: list[pd.Series]) -> Iterator[tuple[st
         yield name, column != column.groupby(keys, dropna=False).transform("first")
 
 
+def _account_currencies(cells: pd.DataFrame) -> dict[str, pd.Series]:
+    """Give all of an account's lines the currency that any of them states, or else no text."""
+    stated = cells["account_currency"].str.upper()
+    valid = stated.str.fullmatch("[A-Z]{3}")
+    first = stated.where(valid).groupby(cells["account"]).transform("first").fillna("")
+    return {
+        "account_currency": first,
+        "currency_text": cells["account_currency"],
+        "one_currency": (stated == "") | (stated == first),
+    }
+
+
 def read_positions(
     name: str,
     raw: bytes,
@@ -238,14 +249,16 @@ def read_positions(
     aliases: Mapping[str, str],
     many_dates: bool = False,
     date_order: str | None = None,
+    terms: OptionSettings | None = None,
+    decimal_mark: str | None = None,
 ) -> Positions:
     """Parse a positions file. The `positions` suite reports any faults in single rows.
 
     With `many_dates`, the file is a history of positions, and each line's date is its `as_of`.
+    `terms` has the user's own terms of options, and `decimal_mark` is for strikes such as 1,250.
     """
-    sheet = read_sheet(
-        raw, {label for names in _COLUMN_NAMES.values() for label in names}, every_row=True
-    )
+    known = {label for names in _COLUMN_NAMES.values() for label in names}
+    sheet = read_sheet(raw, known | {"strike", "strike_price", "put_call"}, every_row=True)
     cells, others = _cells(name, sheet, ("date", *_REQUIRED) if many_dates else _REQUIRED)
     catalogue = Catalogue(products, aliases)
     units = _rows_of_units(cells, catalogue)
@@ -254,7 +267,22 @@ def read_positions(
     cells, others = cells[~notes], others[~notes]
     if cells.empty:
         raise UnreadableFile("The file has no positions.", sheet.heading.line)
-    product, contract = (column for _, column in identify_contracts(cells, catalogue).items())
+    marks, used = option_cells(cells, others)
+    others = others.iloc[:, [n for n in range(others.shape[1]) if n not in used]]
+    held = identify_contracts(cells[~marks["is_option"]], catalogue).assign(
+        type="", strike=np.nan, expiry=np.datetime64("NaT", "s"), option_fault=""
+    )
+    if marks["is_option"].any():
+        options = identify_options(
+            cells.assign(**marks)[marks["is_option"]],
+            months_of(marks["contract"].unique()),
+            OptionCatalogue(catalogue, terms or OptionSettings()),
+            delimiter=sheet.delimiter,
+            decimal_mark=decimal_mark,
+            date_order=date_order,
+        )
+        held = pd.concat([held, options]).loc[cells.index]
+    product, contract = held["product"], held["contract"]
     choices = {text: catalogue.choices(text) for text in product.unique()}
     multipliers = _amounts(cells["multiplier"], sheet.delimiter)
     dated = cells["date"][cells["date"].isin(list(filter(is_date, cells["date"].unique())))]
@@ -275,13 +303,16 @@ def read_positions(
         date_text=cells["date"],
         has_date=cells.index.isin(dated.index) | (not many_dates),
         one_date=many_dates | ~cells.index.isin(dated.index) | cells["date"].isin(dated[:1]),
-        is_future=cells["option"].str.fullmatch(_NO_OPTION),
         other_owner=owners,
+        **held[["type", "strike", "expiry", "option_fault"]],
+        names_contract=contract.notna() | (held["option_fault"] != ""),
+        **_account_currencies(cells),
     )
     if many_dates:
         lines["as_of"] = parse_dates(cells["date"], is_day_first(dated, date_order))
 
     netted_by = [cells["account"], product, contract, *([lines["as_of"]] if many_dates else [])]
+    netted_by += [held["type"], held["strike"], held["expiry"]]
     warnings = [
         f"{name}, line {n}: the line looks like a note or a total, so it is skipped."
         for n in notes.index[notes][:5]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from riskmodels.contracts.catalogue import CATALOGUE
 from riskmodels.contracts.expiry_words import in_words
+from riskmodels.contracts.options import OptionSpec
 from riskmodels.contracts.products import MONTH_CODES, Product
 from tasks.settings.schema import Settings
 
@@ -36,6 +37,8 @@ class ProductSummary(NamedTuple):
     """`built-in`, `changed` if the settings change a built-in product, or `own`."""
     other_names: str
     note: str
+    options: str
+    """The terms of its options, or nothing if they are not defined."""
 
 
 def _other_names(settings: Settings, product: Product) -> Iterator[tuple[str, str]]:
@@ -47,6 +50,16 @@ def _other_names(settings: Settings, product: Product) -> Iterator[tuple[str, st
     )
     for vendor, names in CATALOGUE[code].names.items() if product.built_in else ():
         yield from ((vendor, name) for name in names if aliases.get(name.upper(), code) == code)
+
+
+def _options(spec: OptionSpec) -> str:
+    terms = [
+        "American" if spec.american else "European",
+        "paid at once" if spec.paid else "settled daily",
+        f"tick {spec.tick:g}",
+        " ".join(spec.symbols),
+    ]
+    return "; ".join(filter(None, terms)) if spec.defined else ""
 
 
 def _summary(settings: Settings, product: Product) -> ProductSummary:
@@ -76,6 +89,7 @@ def _summary(settings: Settings, product: Product) -> ProductSummary:
         changed if entry else "own",
         "; ".join(f"{vendor}: {name}" for vendor, name in _other_names(settings, product)),
         entry.note if entry else "",
+        _options(settings.option_spec(product.code)),
     )
 
 
@@ -94,6 +108,7 @@ def _rank(row: ProductSummary, names: list[str], text: str) -> int | None:
     if _AFTER_ROOT.sub("", text) in names:
         return 2
     known = _words(" ".join([row.name, row.exchange or "", row.sector or "", row.source, *names]))
+    known += ["OPTIONS"] * bool(row.options)
     found = (
         any(w == word or (len(word) > 2 and w.startswith(word)) for w in known)
         for word in _words(text)

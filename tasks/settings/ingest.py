@@ -12,7 +12,17 @@ from tasks.settings.base import Section
 from tasks.settings.operations import WebAddress
 
 Role = Literal[
-    "date", "product", "contract", "series", "nearby", "settle", "expiry", "volume", "open_interest"
+    "date",
+    "product",
+    "contract",
+    "series",
+    "nearby",
+    "settle",
+    "expiry",
+    "volume",
+    "open_interest",
+    "type",
+    "strike",
 ]
 Scale = Annotated[float, Field(gt=0, strict=True)]
 
@@ -37,6 +47,13 @@ class FileSettings(NotationSettings):
     series: str | None = None
     columns: dict[Role, str] = Field(default={})
     scale: Scale | dict[str, Scale] | None = None
+    strike_scale: Scale | dict[str, Scale] | None = None
+
+    def strike_scale_of(self, code: str) -> float:
+        """Return the factor that brings a product's strikes to the unit of the file's prices."""
+        if not isinstance(self.strike_scale, dict):
+            return self.strike_scale or 1.0
+        return self.strike_scale.get(find_product(code, self.strike_scale) or "", 1.0)
 
     def scale_of(self, code: str) -> float | None:
         """Return the scale that is set for a product's prices, if any."""

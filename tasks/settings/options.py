@@ -24,6 +24,7 @@ class OptionProductSettings(Section):
     tick: float | None = Field(default=None, gt=0, strict=True)
     model: OptionModel | None = None
     symbols: tuple[Symbol, ...] | None = None
+    other_symbols: tuple[Symbol, ...] | None = None
     expiry: ExpirySettings | None = None
 
 
@@ -70,7 +71,7 @@ class OptionSettings(Section):
                 raise ValueError(f"options.products.{name}: {error}") from error
         owners: dict[str, str] = {}
         for code, spec in self.specs(products).items() if self.products else ():
-            for symbol in spec.symbols:
+            for symbol in (*spec.symbols, *spec.other_symbols):
                 if owners.setdefault(symbol, code) != code:
                     raise ValueError(
                         f"options.products: {symbol} is a symbol of the options on both"

@@ -25,7 +25,9 @@ def _show_in_full(row: ProductSummary) -> None:
 
 def _show_in_short(rows: list[ProductSummary]) -> None:
     names = ["code", "name", "sector", "lot_size", "unit", "currency", "months"]
-    lines = [names, *([_text(getattr(row, name)) for name in names] for row in rows)]
+    lines = [[*names, "options"]]
+    for row in rows:
+        lines.append([*(_text(getattr(row, name)) for name in names), "yes" * bool(row.options)])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  ".join(map(str.ljust, line, widths)).rstrip())

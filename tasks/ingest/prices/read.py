@@ -18,6 +18,9 @@ from tasks.errors import DataError, UnreadableFile
 from tasks.ingest.cells.categoricals import constant_column
 from tasks.ingest.formats.header import ExpectedTable, column_name
 from tasks.ingest.formats.sheet import Sheet, read_parts
+from tasks.ingest.options.layouts import split_options
+from tasks.ingest.options.names import OptionCatalogue
+from tasks.ingest.options.prices import OptionReading, read_options
 from tasks.ingest.prices.layouts import HEADER_COLUMNS, NoFutures, read_quotes
 from tasks.ingest.prices.layouts.base import Quotes, SheetContext
 from tasks.ingest.prices.layouts.column_names import KNOWN_COLUMNS, NO_PRICE
@@ -32,6 +35,7 @@ from tasks.ingest.prices.symbols import Catalogue
 from tasks.ingest.prices.typed_rows import typed_rows
 from tasks.ingest.prices.weekends import require_trade_dates
 from tasks.settings.ingest import IngestSettings
+from tasks.settings.options import OptionSettings
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,11 @@ class Reading:
     """The number of rows of each product that is not known."""
     inferred_contracts: bool = False
     """Whether it has contracts that a release of store format 1 took for the front month."""
+    options: pd.DataFrame | None = None
+    """The options' date, product, contract, expiry, type, strike, settle, file and line, if any.
+
+    A `settle` of NaN withdraws a price.
+    """
 
 
 class RefusedFile(DataError):
@@ -178,19 +187,35 @@ def _remarks(read: list[_ReadSheet], others: list[_SheetWithoutPrices]) -> list[
     return findings
 
 
+def _options_of_file(
+    name: str, sheets: list[OptionReading], others: Counter[str], has_futures: bool
+) -> tuple[pd.DataFrame | None, list[Finding]]:
+    """Join the sheets' options, and count the `others`, whose symbols are not read."""
+    tables = [sheet.rows for sheet in sheets if sheet.rows is not None]
+    findings = [finding for sheet in sheets for finding in sheet.findings]
+    why = "as they are options of an unknown symbol, or with no stated future and expiry"
+    findings += passed_over(name, others, "info" if tables or has_futures else "warning", why)
+    return pd.concat(tables, ignore_index=True) if tables else None, findings
+
+
 def read_prices(
     name: str,
     raw: bytes,
     products: Mapping[str, Product],
     options: IngestSettings,
     product: str | None = None,
+    terms: OptionSettings | None = None,
 ) -> Reading:
     """Read a file's bytes. `options` holds only this file's entries under [[ingest.files]].
 
     `product` is used if the file names no product. A sheet with no prices is passed over. A sheet
-    that has prices but can't be read refuses the whole file.
+    that has prices but can't be read refuses the whole file, but options that can't be read only
+    give warnings. `terms` has the user's own terms of options.
     """
     catalogue, read, others = Catalogue(products, options.aliases), [], []
+    option_catalogue = OptionCatalogue(catalogue, terms or OptionSettings())
+    option_sheets: list[OptionReading] = []
+    other_options = Counter[str]()
     mapped = {column_name(column) for entry in options.files for column in entry.columns.values()}
     parts, tabs = read_parts(raw, ExpectedTable(HEADER_COLUMNS | mapped)), []
     for part in parts:
@@ -205,13 +230,24 @@ def read_prices(
             if isinstance(part.sheet, UnreadableFile):
                 raise part.sheet
             context = SheetContext(catalogue, entry, [part.tab, part.member, name], product)
-            quotes = read_quotes(part.sheet, context)
+            context.require_columns(part.sheet)
+            sheet, option_rows = split_options(part.sheet, context, option_catalogue)
+            if option_rows:
+                other_options += option_rows.passed_over
+                option_sheets.append(
+                    read_options(label, option_rows, part.sheet, context, options, option_catalogue)
+                )
+                if not len(sheet.cells):
+                    continue
+            quotes = read_quotes(sheet, context)
             if isinstance(quotes, list):
-                others.append(_SheetWithoutPrices(label, context, part.sheet, quotes))
+                others.append(_SheetWithoutPrices(label, context, sheet, quotes))
                 continue
-            rows = typed_rows(quotes, part.sheet, context, options)
+            rows = typed_rows(quotes, sheet, context, options)
             require_trade_dates(rows, products)
         except NoFutures as error:
+            if option_sheets:
+                continue
             skipped = Finding("warning", "passed-over", "kept", None, None, label, None, str(error))
             return Reading(None, [skipped])
         except UnreadableFile as error:
@@ -220,15 +256,24 @@ def read_prices(
             return Reading(None, [unreadable(label, error)])
         rows = rows.assign(file=constant_column(label, rows.index))
         read.append(_ReadSheet(label, context, quotes, rows))
+    option_prices, of_options = _options_of_file(name, option_sheets, other_options, bool(read))
+    if not read and option_sheets:
+        whole = all(sheet.whole_exchange for sheet in option_sheets)
+        return Reading(None, _remarks([], others) + of_options, whole, options=option_prices)
     if not read:
         return Reading(None, _no_prices(name, others, tabs))
     if rivals := _rival_sheets(read):
         return Reading(None, [rivals])
     unknown = sum((sheet.quotes.passed_over for sheet in read), Counter[str]())
     whole = all(sheet.quotes.whole_exchange for sheet in read)
-    findings = _remarks(read, others)
+    findings = _remarks(read, others) + of_options
     findings += passed_over(name, unknown, "info" if whole else "warning", "as none is configured")
     inferred = any(sheet.quotes.inferred_contracts for sheet in read)
     return Reading(
-        concat_tables([sheet.rows for sheet in read]), findings, whole, unknown, inferred
+        concat_tables([sheet.rows for sheet in read]),
+        findings,
+        whole,
+        unknown,
+        inferred,
+        option_prices,
     )

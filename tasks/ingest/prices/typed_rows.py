@@ -37,7 +37,7 @@ from tasks.settings.ingest import NotationSettings
 _MONTHS_OF_GRACE = 2
 
 
-def _complete_names(quotes: Quotes, sheet: Sheet, context: SheetContext) -> list[SeriesName]:
+def complete_names(quotes: Quotes, sheet: Sheet, context: SheetContext) -> list[SeriesName]:
     """Complete each series' name with the product from the settings, or the contract `spot`.
 
     Refuses a sheet whose product or series is not named anywhere.
@@ -111,7 +111,7 @@ def _prices(
     return settle
 
 
-def _contracts(quotes: Quotes, names: list[SeriesName], anchors: pd.Series) -> pd.Categorical:
+def row_contracts(quotes: Quotes, names: list[SeriesName], anchors: pd.Series) -> pd.Categorical:
     """Return each row's delivery month, which is missing for a row that is given by nearby.
 
     A one-digit year becomes the first matching year in which the month is not past on the row's
@@ -151,7 +151,7 @@ def typed_rows(
     A cell that can't be parsed does not raise. It becomes missing, and its text is kept in a
     `_text` column for the check that reports it.
     """
-    names, entry = _complete_names(quotes, sheet, context), context.entry
+    names, entry = complete_names(quotes, sheet, context), context.entry
     quotes = _sort_by_product(quotes, names)
     series_index, lines = quotes.series_index, quotes.cells.index
     cells = {name: constant_column("", pd.RangeIndex(len(lines))) for name in EXTRAS} | dict(
@@ -179,7 +179,9 @@ def typed_rows(
         name: parse_counts(cells[name], mark) if name in quotes.cells else no_number
         for name in ("volume", "open_interest")
     }
-    contract = _contracts(quotes, names, expiry.fillna(date) if "expiry" in quotes.cells else date)
+    contract = row_contracts(
+        quotes, names, expiry.fillna(date) if "expiry" in quotes.cells else date
+    )
     nearby, ranks = no_number, np.array([name.nearby or np.nan for name in names])
     if not np.isnan(ranks).all():
         nearby = pd.Series(ranks.take(series_index), copy=False)

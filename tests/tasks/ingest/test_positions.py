@@ -259,7 +259,7 @@ def test_letters_beside_signed_lots_are_no_sides():
 @pytest.mark.parametrize(("header", "cell"), [("StrikePrice", 80), ("Strike Px", 80), ("C/P", "P")])
 def test_an_option_is_no_future_whatever_its_columns_are_called(header, cell):
     content = f"Account,Contract,{header},Qty\nA,CLK24,{cell},1\nA,CLM24,,2\n"
-    assert positions(content).lines["is_future"].tolist() == [False, True]
+    assert positions(content).lines["option_fault"].astype(bool).tolist() == [True, False]
 
 
 def test_a_multiplier_of_another_size_is_a_fault():

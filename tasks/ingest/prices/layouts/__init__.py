@@ -143,7 +143,6 @@ def read_quotes(sheet: Sheet, context: SheetContext) -> Quotes | list[str]:
     """
     if context.paths[0] in SHFE_SUMMARIES:
         return []
-    context.require_columns(sheet)
     remarks: list[Remark] = []
     quotes = _in_any_layout(sheet, context, remarks)
     if isinstance(quotes, list):

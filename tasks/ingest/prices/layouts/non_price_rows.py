@@ -9,7 +9,7 @@ from tasks.ingest.formats.sheet import Sheet
 from tasks.ingest.prices.layouts.base import Remark
 from tasks.ingest.prices.layouts.column_names import spellings
 
-_STRIKE = spellings("strike", "strike_price", "strike_px", "strk_px")
+STRIKE_COLUMNS = spellings("strike", "strike_price", "strike_px", "strk_px", "exercise_price")
 
 
 def matching(column: pd.Series, pattern: str) -> BoolArray:
@@ -28,10 +28,10 @@ def pass_over(sheet: Sheet, rows: BoolArray, why: str, remarks: list[Remark]) ->
 
 def without_options(sheet: Sheet, remarks: list[Remark]) -> Sheet:
     """Pass over the rows that have a strike price."""
-    if (strike := sheet.column(*_STRIKE)) is None:
+    if (strike := sheet.column(*STRIKE_COLUMNS)) is None:
         return sheet
     struck = matching(strike, r".*[1-9].*")
-    return pass_over(sheet, struck, "they are options, not futures", remarks)
+    return pass_over(sheet, struck, "they are options, and no column type says C or P", remarks)
 
 
 def without_lone_dates(sheet: Sheet, date: int, remarks: list[Remark], *, is_long: bool) -> Sheet:

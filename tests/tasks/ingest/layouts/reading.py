@@ -9,7 +9,8 @@ from tasks.settings.schema import Settings
 def read(content, product=None, name="settles.csv", **settings):
     settings = Settings.model_validate(settings)
     raw = content.encode() if isinstance(content, str) else content
-    return read_prices(name, raw, settings.all_products, settings.ingest.of_file(name), product)
+    ingest = settings.ingest.of_file(name)
+    return read_prices(name, raw, settings.all_products, ingest, product, settings.options)
 
 
 def quotes(*arguments, **options):

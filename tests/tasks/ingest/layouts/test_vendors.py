@@ -77,7 +77,7 @@ def test_cmes_options_and_daily_contracts_are_no_futures():
 def test_rows_with_a_strike_are_passed_over_in_any_long_file():
     header, option = "date,ticker,type,strike,settle\n", "2021-03-02,CLK21,C,60,2.5\n"
     assert quotes(header + "2021-03-02,CLK21,F,,59.6\n" + option) == ["2021-03-02 CL 2021-05 59.6"]
-    [finding] = read(header + option).findings
+    [finding] = read((header + option).replace("type", "remark")).findings
     assert not finding.critical and "they are options" in finding.message
 
 

@@ -1,0 +1,1 @@
+"""Read options: their settlements in price files, and their lines in positions files."""
