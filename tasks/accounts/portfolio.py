@@ -97,7 +97,16 @@ def _read_bytes(path: Path) -> bytes:
 def _parse(name: str, raw: bytes, settings: Settings, many_dates: bool) -> Positions:
     ingest, products = settings.ingest, settings.all_products
     try:
-        return read_positions(name, raw, products, ingest.aliases, many_dates, ingest.date_order)
+        return read_positions(
+            name,
+            raw,
+            products,
+            ingest.aliases,
+            many_dates,
+            ingest.date_order,
+            settings.options,
+            ingest.decimal_mark,
+        )
     except UnreadableFile as error:
         raise RefusedFile([unreadable(name, error)]) from error
 

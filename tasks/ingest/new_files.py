@@ -92,7 +92,8 @@ class _FileReader:
     as_of: date | None
 
     def _read(self, path: str, raw: bytes, options: IngestSettings) -> Reading:
-        return read_prices(_short_name(path), raw, self.settings.all_products, options)
+        products, terms = self.settings.all_products, self.settings.options
+        return read_prices(_short_name(path), raw, products, options, terms=terms)
 
     def _already_taken(self, new: Input, rows: pd.DataFrame) -> pd.Series:
         """Which rows an earlier version took from a file of the same path.

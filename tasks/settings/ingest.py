@@ -12,18 +12,9 @@ from tasks.settings.base import Section
 from tasks.settings.operations import WebAddress
 
 Role = Literal[
-    "date",
-    "product",
-    "contract",
-    "series",
-    "nearby",
-    "settle",
-    "expiry",
-    "volume",
-    "open_interest",
-    "type",
-    "strike",
+    "date", "product", "contract", "series", "nearby", "settle", "expiry", "volume", "open_interest"
 ]
+OptionRole = Literal["type", "strike"]
 Scale = Annotated[float, Field(gt=0, strict=True)]
 
 
@@ -45,7 +36,7 @@ class FileSettings(NotationSettings):
     sheet: str | None = None
     product: str | None = None
     series: str | None = None
-    columns: dict[Role, str] = Field(default={})
+    columns: dict[Literal[Role, OptionRole], str] = Field(default={})
     scale: Scale | dict[str, Scale] | None = None
     strike_scale: Scale | dict[str, Scale] | None = None
 

@@ -25,7 +25,7 @@ def _read(path: Path, settings: Settings, product: str | None) -> Reading:
     products, options = settings.all_products, settings.ingest.of_file(path.absolute().as_posix())
     code = product and (Catalogue(products, options.aliases).code(product) or product)
     raw = read_file(path)
-    reading = read_prices(path.name, raw, products, options, code)
+    reading = read_prices(path.name, raw, products, options, code, settings.options)
     if code is None or (rows := reading.rows) is None:
         return reading
     in_file = [name for name in rows["product"].unique() if name]
@@ -37,7 +37,8 @@ def _read(path: Path, settings: Settings, product: str | None) -> Reading:
     if len(in_file) == 1 and code in products and not products[code].built_in:
         entries = options.files or [FileSettings(match="*")]
         files = [entry.model_copy(update={"product": code}) for entry in entries]
-        return read_prices(path.name, raw, products, options.model_copy(update={"files": files}))
+        as_product = options.model_copy(update={"files": files})
+        return read_prices(path.name, raw, products, as_product, terms=settings.options)
     listed = ", ".join(map(repr, in_file[:10])) or "none"
     raise UsageError(f"{path.name} has no rows of {product!r}, only of {listed}.")
 
