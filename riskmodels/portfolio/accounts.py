@@ -10,13 +10,27 @@ import numpy as np
 from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray
 from riskmodels.portfolio.book import Book
 from riskmodels.portfolio.filtered import ContractScenarios, RiskParts, gross_margins, risk_parts
+from riskmodels.portfolio.instruments import Instruments
 from riskmodels.portfolio.market import Market
 from riskmodels.portfolio.rules import SimulationRules
 from riskmodels.portfolio.scenarios import ProductScenarios, product_scenarios
 from riskmodels.portfolio.tails import Holdings
 
 PARTS = (*RiskParts._fields, "no_offset", "concentration")
+OPTION_PARTS = ("short_minimum",)
+"""The further parts of a margin, which only an account with options can have."""
 MOST_WORST_SCENARIOS = 10
+
+
+class Revalued(NamedTuple):
+    """What lies behind the margins of the accounts with options or in another currency."""
+
+    row: IntArray
+    """By position, its instrument; -1 in any other account."""
+    scenarios: ContractScenarios
+    instruments: Instruments
+    is_assumed: BoolArray
+    """By instrument: whether its volatility has too little history, and takes an assumed shock."""
 
 
 class BookMargins(NamedTuple):
@@ -32,6 +46,9 @@ class BookMargins(NamedTuple):
     days_left: IntArray
     scenarios: dict[str, ProductScenarios]
     """By product."""
+    option_value: FloatArray
+    """Negative for a short option. It is 0 for a future, and for an option settled daily."""
+    revalued: Revalued | None = None
 
     @property
     def contributions(self) -> FloatArray:
@@ -113,10 +130,12 @@ def margin_book(
     )
     return BookMargins(
         gross,
-        dict(zip(PARTS, [*parts, gross * ~offsets[row], crowded], strict=True)),
+        dict(zip(PARTS, [*parts, gross * ~offsets[row], crowded], strict=True))
+        | {name: np.zeros(len(row)) for name in OPTION_PARTS},
         nearby,
         by_position([products[key[0]].days_left[ranks[key]] for key in live]),
         products,
+        np.zeros(len(row)),
     )
 
 
@@ -133,7 +152,10 @@ class WorstScenarios(NamedTuple):
 
 def worst_scenarios(book: Book, margined: BookMargins) -> Iterator[WorstScenarios]:
     """The worst scenarios of the positions that earn offsets, on days that all of them have."""
-    positions = np.flatnonzero((book.lots != 0) & (margined.parts["no_offset"] == 0))
+    offsets, revalued = margined.parts["no_offset"] == 0, margined.revalued
+    if revalued:
+        offsets &= (revalued.row < 0) | revalued.scenarios.offsets[revalued.row]
+    positions = np.flatnonzero((book.lots != 0) & offsets)
     positions = positions[np.argsort(book.account[positions], kind="stable")]
     accounts, starts = np.unique(book.account[positions], return_index=True)
     for account, held in zip(accounts.tolist(), np.split(positions, starts[1:]), strict=False):
@@ -143,9 +165,15 @@ def worst_scenarios(book: Book, margined: BookMargins) -> Iterator[WorstScenario
         ends = days.view("datetime64[D]")
         real, ranks = np.flatnonzero(~np.isnat(ends)), (margined.nearby[held] - 1).tolist()
         for kind in ("filtered", "stress"):
-            per_lot = [getattr(p, kind)[rank] for p, rank in zip(products, ranks, strict=True)]
-            losses = book.lots[held] @ np.array(per_lot)
-            worst = real[np.argsort(-np.abs(losses[real]), kind="stable")[:MOST_WORST_SCENARIOS]]
+            if revalued and revalued.row[held[0]] >= 0:
+                both = book.lots[held] @ getattr(revalued.scenarios, kind)[revalued.row[held]]
+                forward, reverse = both.reshape(2, -1)
+            else:
+                per_lot = [getattr(p, kind)[rank] for p, rank in zip(products, ranks, strict=True)]
+                forward = book.lots[held] @ np.array(per_lot)
+                reverse = -forward
+            losses = np.maximum(forward, reverse) + 0.0
+            worst = real[np.argsort(-losses[real], kind="stable")[:MOST_WORST_SCENARIOS]]
             yield WorstScenarios(
-                account, kind, ends[worst], np.abs(losses[worst]), losses[worst] < 0
+                account, kind, ends[worst], losses[worst], reverse[worst] > forward[worst]
             )

@@ -124,6 +124,11 @@ def historical_margins(
     table = table.assign(
         gross=gross, margin=margin, no_offset=no_offset, days_left=days_left.astype(int)
     )
+    return account_days(positions, table)
+
+
+def account_days(positions: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Add up `table`, which has a row for each of `positions`, by close and account."""
     by_day = table.groupby([positions["as_of"], positions["account"]])
     amounts = by_day[["gross", "margin", "no_offset", "pnl"]].sum(skipna=False)
     return amounts.join(by_day[["date", "days_left"]].min()).reset_index()

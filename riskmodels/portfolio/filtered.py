@@ -31,6 +31,10 @@ class ContractScenarios(NamedTuple):
     alignment: FloatArray
     """Losses of a long lot when its product's whole curve moves by shares of the margins. Each
     contract has two rows: on days with no history, one has a fall and the other a rise."""
+    mirrored: bool = True
+    """Whether each scenario also stands for its reverse. If not, the reverses follow them."""
+    alignment_down: FloatArray | None = None
+    """Where volatility has little history, it rises in `alignment` and falls here."""
 
     @classmethod
     def of(
@@ -74,27 +78,31 @@ def gross_margins(lots: FloatArray, margins: FloatArray) -> FloatArray:
     return np.where(lots > 0, lots * margins[:, 0], np.where(lots < 0, -lots * margins[:, 1], 0.0))
 
 
+def _alignments(scenarios: ContractScenarios) -> list[FloatArray]:
+    return [own for own in (scenarios.alignment, scenarios.alignment_down) if own is not None]
+
+
 def _running_largest(
-    holdings: Holdings, rises: BoolArray, scenarios: ContractScenarios, rules: SimulationRules
+    holdings: Holdings, rises: list[BoolArray], scenarios: ContractScenarios, rules: SimulationRules
 ) -> list[FloatArray]:
     """The shares of the largest amount so far: VaR, stress, floor and alignment in turn."""
     account, row, lots = holdings
-    count = tail_count(scenarios.filtered.shape[1], rules.confidence)
+    mirrored = scenarios.mirrored
+    count = tail_count(scenarios.filtered.shape[1] // (1 if mirrored else 2), rules.confidence)
     amounts = [
-        expected_shortfall(holdings, scenarios.filtered, count, mirrored=True),
-        expected_shortfall(holdings, scenarios.stress, count, mirrored=True),
+        expected_shortfall(holdings, scenarios.filtered, count, mirrored),
+        expected_shortfall(holdings, scenarios.stress, count, mirrored),
         rules.floor_share * gross_margins(lots, scenarios.smoothed[row]),
-        expected_shortfall(
-            holdings._replace(row=2 * row + rises),
-            scenarios.alignment,
-            tail_count(ALIGNMENT_DAYS, rules.confidence),
-            mirrored=False,
-        ),
+    ]
+    count = tail_count(ALIGNMENT_DAYS, rules.confidence)
+    amounts += [
+        expected_shortfall(holdings._replace(row=2 * row + own), losses, count, mirrored=False)
+        for own, losses in zip(rises, _alignments(scenarios), strict=True)
     ]
     for step in range(1, len(amounts)):
         is_larger = np.bincount(account, amounts[step] - amounts[step - 1]) > 0
         amounts[step] = np.where(is_larger[account], amounts[step], amounts[step - 1])
-    return amounts
+    return [*amounts[:3], amounts[-1]]
 
 
 def risk_parts(
@@ -107,12 +115,17 @@ def risk_parts(
         np.diff(scenarios.product[row], prepend=-1) != 0
     )
     part = is_first.cumsum() - 1
-    rises = (np.bincount(part, lots * scenarios.smoothed[row].sum(axis=1)) < 0)[part]
+    # By how much a fall costs a long lot more than a rise does, on the days with no history.
+    if scenarios.mirrored:
+        exposures = [scenarios.smoothed.sum(axis=1)]
+    else:
+        exposures = [(own[::2] - own[1::2]).sum(axis=1) for own in _alignments(scenarios)]
+    rises = [(np.bincount(part, lots * own[row]) < 0)[part] for own in exposures]
     amounts = _running_largest(Holdings(part, row, lots), rises, scenarios, rules)
     separate = amounts[-1].copy()
     if (mixed := (np.bincount(account, is_first) > 1)[account]).any():
         together = Holdings(account[mixed], row[mixed], lots[mixed])
-        joints = _running_largest(together, rises[mixed], scenarios, rules)
+        joints = _running_largest(together, [own[mixed] for own in rises], scenarios, rules)
         for amount, joint in zip(amounts, joints, strict=True):
             amount[mixed] = joint
     var, stressed, floored, aligned = amounts

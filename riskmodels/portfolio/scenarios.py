@@ -39,6 +39,8 @@ class ProductScenarios(NamedTuple):
     1. NaN where the product has no history."""
     ends: DateArray
     """The day on which each scenario's moves ended. NaT where it repeats another scenario."""
+    shocks: FloatArray
+    """The level's shock in each scenario."""
 
 
 def tail_count(days: int, confidence: float) -> int:
@@ -67,7 +69,7 @@ def _within(losses: FloatArray, limit: FloatArray) -> FloatArray:
 
 
 @lru_cache(maxsize=4)
-def _last_weekdays(close: np.datetime64, count: int) -> DateArray:
+def last_weekdays(close: np.datetime64, count: int) -> DateArray:
     days: DateArray = np.busday_offset(close, np.arange(1 - count, 1), roll="backward")
     days.flags.writeable = False
     return days
@@ -77,7 +79,7 @@ def _rows_of_weekdays(
     market: Market, close: np.datetime64, count: int
 ) -> tuple[DateArray, IntArray]:
     """The last `count` weekdays up to `close`, and each one's row of the shocks, or -1."""
-    days, last = _last_weekdays(close, count), market.settlements.dates[max(market.row(close), 0)]
+    days, last = last_weekdays(close, count), market.settlements.dates[max(market.row(close), 0)]
     return days, np.where(days <= last, market.shocks.dates.searchsorted(days, "right") - 1, -1)
 
 
@@ -183,6 +185,7 @@ def product_scenarios(
         filtered = stress = np.zeros((len(live), len(rows)))
         offsets = np.zeros(len(live), bool)
     ends = np.where(usable, days, np.datetime64("NaT"))
+    shocks = np.nan_to_num(market.shocks.level[rows, -1])
     return ProductScenarios(
-        contracts, margins, smoothed, days_left, offsets, filtered, stress, level, ends
+        contracts, margins, smoothed, days_left, offsets, filtered, stress, level, ends, shocks
     )

@@ -6,29 +6,46 @@ This module uses arrays and does not load pandas, so that `what-if` starts quick
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from riskmodels.arrays import BoolArray, DateArray, FloatArray, TextArray
-from riskmodels.portfolio.accounts import BookMargins, delivery_margins, margin_book
-from riskmodels.portfolio.book import Book, ContractKey, places_of
+from riskmodels.arrays import DateArray, FloatArray, TextArray
+from riskmodels.portfolio.accounts import BookMargins, delivery_margins
+from riskmodels.portfolio.book import Book, ContractKey, Option, places_of
+from riskmodels.portfolio.currencies import Currencies
+from riskmodels.portfolio.exchange_rates import ExchangeRates
+from riskmodels.portfolio.instruments import Markets, TradedProduct
 from riskmodels.portfolio.liquidity import Liquidity
 from riskmodels.portfolio.market import Market, build_market
+from riskmodels.portfolio.option_margin import margin_accounts
+from riskmodels.portfolio.option_market import OptionMarket
+from riskmodels.portfolio.revaluation import PositionGreeks, Shocks, book_greeks, revalue
 from riskmodels.portfolio.rules import SimulationRules
 from riskmodels.portfolio.settlements import Columns
 from riskmodels.portfolio.volatility import Ewma, ewma_volatility
+from tasks.accounts.option_data import read_option_market
+from tasks.accounts.position_warnings import MOST_WARNINGS as MOST_WARNINGS
+from tasks.accounts.position_warnings import first_few as first_few
+from tasks.accounts.position_warnings import (
+    futures_warnings,
+    listed,
+    option_warnings,
+    rate_warnings,
+)
 from tasks.store.manifest import Manifest
 from tasks.store.store import Store
 from tasks.store.tables import read_arrays
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _COLUMNS = {
     "prices": "date contract settle expiry volume open_interest",
     "series": "date contract expiry",
     "margins": "as_of effective contract expiry margin_long_per_lot margin_short_per_lot",
 }
-_MOST_NAMED = 5
-MOST_WARNINGS = 20
+_EARLIEST = np.datetime64("1900-01-01")
 WHOLE_PRODUCTS = 20
 """With more products than this, `load` keeps only the last days of each."""
 RECENT_DAYS = 10
@@ -41,16 +58,6 @@ class _ProductData(NamedTuple):
     """The first close that it serves, if it lacks the earlier days."""
 
 
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
-
-
-def first_few(warnings: list[str], of_the_rest: str) -> list[str]:
-    more = len(warnings) - MOST_WARNINGS
-    return warnings[:MOST_WARNINGS] + [f"{more:,} more {of_the_rest}."] * (more > 0)
-
-
 @dataclass(frozen=True)
 class MarketData:
     """A version's products as `Market`s, by code. Each is read when it is first asked for."""
@@ -61,11 +68,13 @@ class MarketData:
     """The settings under [portfolio], as plain data."""
     _cache: dict[str, _ProductData] = field(default_factory=dict)
     _capacities: dict[np.datetime64, dict[ContractKey, float]] = field(default_factory=dict)
+    _option_markets: dict[str, tuple[np.datetime64, OptionMarket]] = field(default_factory=dict)
 
     @cached_property
     def rules(self) -> SimulationRules:
         """The settings of the simulation, at the published margins' horizon and confidence."""
-        settings = {**self.settings, **self.version.settings["margin"]}
+        published = self.version.settings
+        settings = {**published.get("options", {}), **self.settings, **published["margin"]}
         defaults = vars(SimulationRules())
         return SimulationRules(**{name: settings.get(name, defaults[name]) for name in defaults})
 
@@ -73,10 +82,25 @@ class MarketData:
         """The currency in which positions in the product are margined."""
         return str(self.settings["currency"] or self.version.products[code].currency)
 
+    @cached_property
+    def exchange_rates(self) -> ExchangeRates:
+        columns = "date base currency rate"
+        return ExchangeRates.of(
+            read_arrays(self.store, self.version, "exchange_rates", None, columns)
+        )
+
+    @cached_property
+    def currencies(self) -> Currencies:
+        return Currencies(self.exchange_rates, self.settings["currency"], self.settings["rates"])
+
+    def rate(self, source: str, target: str, close: np.datetime64) -> float:
+        """The units of `target` for one of `source`: daily, or else fixed; NaN if unknown."""
+        return self.currencies.rate(source, target, close)
+
     def exchange_rate(self, code: str) -> float:
-        """The rate from the product's currency to the margin's, or NaN if the settings lack it."""
-        quoted = self.version.products[code].currency
-        return 1.0 if quoted == self.currency(code) else self.settings["rates"].get(quoted, np.nan)
+        """The latest rate from the product's currency to `currency(code)`; NaN if there is none."""
+        quoted, latest = self.version.products[code].currency, np.datetime64(self.version.as_of)
+        return self.rate(quoted, self.currency(code), latest)
 
     def market_of(
         self,
@@ -93,7 +117,8 @@ class MarketData:
             series,
             margins,
             self.version.products[code].point_value,
-            self.exchange_rate(code),
+            # Without that rate, the product can still be held in an account of another currency.
+            float(np.nan_to_num(self.exchange_rate(code), nan=1.0)),
             self.rules.horizon_days,
             self.version.settings["forecast"]["excluded_dates"],
             ewma,
@@ -141,13 +166,24 @@ class MarketData:
     def of(self, codes: Iterable[str]) -> dict[str, Market]:
         return {code: self[code] for code in sorted(set(codes))}
 
-    def why_no_margin(self, code: str, contract: str, close: np.datetime64) -> str | None:
-        """A message that says why a position in the contract cannot be margined; None if it can."""
+    def why_no_margin(
+        self, code: str, contract: str, close: np.datetime64, currency: str | None = None
+    ) -> str | None:
+        """A message that says why a position in the contract cannot be margined; None if it can.
+
+        `currency` is the account's, if it has one of its own.
+        """
         products = self.version.products
         if code not in products:
-            return f"The workspace has no margins of {code!r}, only of {_listed(list(products))}."
-        if np.isnan(self.exchange_rate(code)):
-            quoted = products[code].currency
+            return f"The workspace has no margins of {code!r}, only of {listed(list(products))}."
+        quoted, target = products[code].currency, currency or self.currency(code)
+        if np.isnan(self.rate(quoted, target, close)):
+            if self.exchange_rates.currencies or target != self.currency(code):
+                return (
+                    f"{code} is in {quoted}, and there is no rate from {quoted} to {target} by"
+                    f" {close}. Add daily rates to portfolio.exchange_rates_file, or a fixed one to"
+                    " portfolio.rates."
+                )
             return (
                 f"{code} is in {quoted}, and portfolio.rates has no rate from {quoted} to"
                 f" {self.currency(code)}. Add one to the settings."
@@ -155,21 +191,19 @@ class MarketData:
         market = self.at(code, close)
         if close < market.outrights.closes[0]:
             return f"{code} has no margin on {close}. Its first is of {market.outrights.closes[0]}."
-        listed = market.live_contracts(close)
-        if contract in listed or np.isfinite(
+        live = market.live_contracts(close)
+        if contract in live or np.isfinite(
             delivery_margins(market, contract, close, self.rules)[0]
         ):
             return None
-        if not listed:
+        if not live:
             return (
                 f"Every contract of {code} that had a price has expired by {close}. Take in newer"
                 f" prices of {code}."
             )
-        if contract < listed[0] and "spot" not in listed:
-            return (
-                f"{code} {contract} has expired. After {close}, the front contract is {listed[0]}."
-            )
-        span = f"run from {listed[0]} to {listed[-1]}" if listed[1:] else f"are only {listed[0]}"
+        if contract < live[0] and "spot" not in live:
+            return f"{code} {contract} has expired. After {close}, the front contract is {live[0]}."
+        span = f"run from {live[0]} to {live[-1]}" if live[1:] else f"are only {live[0]}"
         return (
             f"{code} {contract} has had no price by {close}, so it has no margin. The contracts"
             f" with prices {span}. If {contract} is listed, take in its prices."
@@ -191,39 +225,83 @@ class MarketData:
             known.update(zip(new, found.tolist(), strict=True))
         return np.array([known[key] for key in keys], float)
 
+    def _options(self, code: str, close: np.datetime64) -> OptionMarket | None:
+        """The product's options, with the quotes that are needed at `close` and later."""
+        if not self.version.products[code].options_revision:
+            return None
+        if code not in self._option_markets or close < self._option_markets[code][0]:
+            # A caller that goes back in time once is likely to do so again.
+            first = _EARLIEST if code in self._option_markets else close - RECENT_DAYS
+            market = read_option_market(self.store, self.version, code, first, self.rules)
+            self._option_markets[code] = first, market
+        return self._option_markets[code][1]
+
+    def markets(self, book: Book, close: np.datetime64, whole: bool = False) -> Markets:
+        """What values the book at `close` and later. `whole` keeps the futures' earlier days."""
+        optioned, products = set(book.product[book.is_option].tolist()), {}
+        for code in set(book.product.tolist()):
+            state, market = (
+                self.version.products[code],
+                self[code] if whole else self.at(code, close),
+            )
+            options = self._options(code, close) if code in optioned else None
+            products[code] = TradedProduct(market, options, state.currency, state.point_value)
+        return Markets(products, self.currencies, self.rules)
+
+    def resolve_option(
+        self,
+        code: str,
+        contract: str,
+        type: str,
+        strike: float,
+        expiry: str | None,
+        close: np.datetime64,
+    ) -> Option | str:
+        """The option with its expiry, or a message that says why it can't be priced at `close`."""
+        if code not in self.version.products:
+            return str(self.why_no_margin(code, contract, close))
+        if (options := self._options(code, close)) is None:
+            return f"The workspace has no prices of options on {code}. Take them in, and run again."
+        return options.resolve(self.at(code, close), contract, type, strike, expiry, close)
+
     def margin(self, book: Book, close: np.datetime64) -> BookMargins:
-        markets = {code: self.at(code, close) for code in set(book.product.tolist())}
-        return margin_book(book, markets, close, self.rules, self.book_capacities(book, close))
+        """Each position's margin, in its account's currency."""
+        capacities = self.book_capacities(book, close)
+        return margin_accounts(book, self.markets(book, close), close, capacities)
+
+    def greeks(self, book: Book, close: np.datetime64) -> PositionGreeks:
+        return book_greeks(book, self.markets(book, close), close)
+
+    def revalue(self, book: Book, close: np.datetime64, shocks: Shocks) -> FloatArray:
+        """The P&L by position and scenario, in each account's currency."""
+        return revalue(book, self.markets(book, close), close, shocks)
+
+    def historical(self, positions: "pd.DataFrame") -> "pd.DataFrame":
+        """`historical_margins`, where `positions` may also have `option` and `currency`."""
+        from riskmodels.portfolio.backtest import historical_margins
+        from riskmodels.portfolio.option_backtest import historical_accounts
+
+        codes, count = positions["product"].to_numpy(object), len(positions)
+        options = positions["option"].to_numpy(object) if "option" in positions else None
+        book = Book(1, np.zeros(count, np.int64), codes, codes, np.ones(count), options)
+        is_plain = not book.is_option.any() and not self.exchange_rates.currencies
+        if is_plain and "currency" in positions:
+            pairs = set(zip(codes, positions["currency"].fillna(""), strict=True))
+            is_plain = all(own in ("", self.currency(code)) for code, own in pairs)
+        if is_plain or not count:
+            return historical_margins(positions, self.of(codes), self.rules)
+        first = np.datetime64(positions["as_of"].min(), "D")
+        return historical_accounts(positions, self.markets(book, first, whole=True))
 
     def position_warnings(
         self, book: Book, margined: BookMargins, close: np.datetime64
     ) -> list[str]:
-        """Say which positions are in delivery, get no offset, or have no concentration charge."""
-
-        def keys(positions: BoolArray) -> list[ContractKey]:
-            return sorted(set(book.only(positions & (book.lots != 0)).keys))
-
-        live, rules = margined.nearby > 0, self.rules
-        in_delivery = [
-            f"{code} {contract} is past its last trading day. It is charged a delivery margin of"
-            f" {rules.delivery_multiple:g} times its last published margin, with no offset. A"
-            f" position that is still open {rules.delivery_days} weekdays after that day is"
-            " an error."
-            for code, contract in keys(~live)
-        ]
-        thin = [
-            f"{code} {contract} has too few recent prices to show how it moves with other"
-            " contracts, so it gets no offset and is charged its full margin."
-            for code, contract in keys(live & (margined.parts["no_offset"] > 0))
-        ]
-        warnings = first_few(in_delivery, "contract(s) are charged a delivery margin")
-        warnings += first_few(thin, "contract(s) have too few recent prices to get an offset")
-        if unknown := keys(live & np.isnan(self.book_capacities(book, close))):
-            warnings.append(
-                f"Concentration is not charged on {_listed([' '.join(key) for key in unknown])},"
-                " because the prices give no volume or open interest. A position that is large for"
-                " its market may need more margin than is shown."
-            )
+        """Say where a margin rests on too few prices, on stale ones, or on an assumption."""
+        warnings = futures_warnings(book, margined, self.rules, self.book_capacities(book, close))
+        if revalued := margined.revalued:
+            markets = self.markets(book, close)
+            warnings += option_warnings(revalued, markets, close)
+            warnings += rate_warnings(revalued, markets, close)
         return warnings
 
     def last_close(self, codes: list[str]) -> np.datetime64:
