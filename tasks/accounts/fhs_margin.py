@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import FloatArray
-from riskmodels.portfolio.accounts import WorstScenarios, worst_scenarios
+from riskmodels.portfolio.accounts import PARTS, WorstScenarios, worst_scenarios
 from riskmodels.portfolio.change import MarginChange, Revaluations, attribute_change
 from tasks.accounts.holds import read_accounts
 from tasks.accounts.portfolio import Portfolio, contracts_of, rows_with_margins
@@ -113,7 +113,7 @@ def simulate_accounts(portfolio: Portfolio) -> AccountTables:
         "method": DEFAULT_METHOD,
         "gross": gross,
         "margin": margins,
-        **{name: book.total(part) for name, part in margined.parts.items()},
+        **{name: book.total(margined.parts[name]) for name in PARTS},
     }
     positions = rows.assign(
         as_of=close,
