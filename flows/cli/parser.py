@@ -1,29 +1,25 @@
 """The commands, their options and their help. This module imports nothing heavy."""
 
 import argparse
-from calendar import monthrange
 from datetime import date
 from importlib import import_module
 from pathlib import Path
 
+from tasks.periods import parse_iso_date, parse_period
+
 
 def _date(text: str) -> date:
     try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a date of the form YYYY-MM-DD") from None
+        return parse_iso_date(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _period(text: str) -> tuple[date, date]:
-    """The first and last day of a period such as `2020-03` or `2020-03-02:2020-04-30`."""
-    first, _, last = (part.strip() for part in text.partition(":"))
-    last = last or first
-    if len(first) == len(last) == len("YYYY-MM"):
-        month = _date(f"{last}-01")
-        first, last = f"{first}-01", f"{last}-{monthrange(month.year, month.month)[1]}"
-    if _date(last) < _date(first):
-        raise argparse.ArgumentTypeError(f"{last} is before {first}")
-    return _date(first), _date(last)
+    try:
+        return parse_period(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 class _ShowVersion(argparse.Action):

@@ -4,7 +4,7 @@ Every layout becomes `date`, `base`, `currency` and `rate`: the units of `curren
 """
 
 import re
-from contextlib import suppress
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -16,72 +16,12 @@ from tasks.ingest.formats.sheet import Sheet, read_sheet
 from tasks.settings.ingest import IngestSettings
 
 KEY = ["date", "base", "currency"]
-CURRENCIES = frozenset(
-    [
-        "AED",
-        "ARS",
-        "AUD",
-        "BGN",
-        "BHD",
-        "BRL",
-        "CAD",
-        "CHF",
-        "CLP",
-        "CNH",
-        "CNY",
-        "COP",
-        "CYP",
-        "CZK",
-        "DKK",
-        "EEK",
-        "EGP",
-        "EUR",
-        "GBP",
-        "HKD",
-        "HRK",
-        "HUF",
-        "IDR",
-        "ILS",
-        "INR",
-        "ISK",
-        "JPY",
-        "KES",
-        "KRW",
-        "KWD",
-        "KZT",
-        "LTL",
-        "LVL",
-        "MAD",
-        "MTL",
-        "MXN",
-        "MYR",
-        "NGN",
-        "NOK",
-        "NZD",
-        "OMR",
-        "PEN",
-        "PHP",
-        "PKR",
-        "PLN",
-        "QAR",
-        "ROL",
-        "RON",
-        "RUB",
-        "SAR",
-        "SEK",
-        "SGD",
-        "SIT",
-        "SKK",
-        "THB",
-        "TRL",
-        "TRY",
-        "TWD",
-        "UAH",
-        "USD",
-        "VND",
-        "ZAR",
-    ]
+_CODES = (
+    "AED ARS AUD BGN BHD BRL CAD CHF CLP CNH CNY COP CYP CZK DKK EEK EGP EUR GBP HKD HRK HUF IDR"
+    " ILS INR ISK JPY KES KRW KWD KZT LTL LVL MAD MTL MXN MYR NGN NOK NZD OMR PEN PHP PKR PLN QAR"
+    " ROL RON RUB SAR SEK SGD SIT SKK THB TRL TRY TWD UAH USD VND ZAR"
 )
+CURRENCIES = frozenset(_CODES.split())
 """These codes tell a column of rates from any other. A long file may have any code."""
 _DATES = ("date", "observation_date", "day", "time_period", "as_of")
 _RATES = ("rate", "exchange_rate", "fx_rate", "obs_value", "value", "close")
@@ -113,7 +53,7 @@ JUMP = 0.25
 """A larger log move from one rate to the next warns. The franc's of 2015-01-15 was 0.16."""
 
 
-def _pair(label: str) -> tuple[str, str] | None:
+def parse_pair(label: str) -> tuple[str, str] | None:
     """The base and the quoted currency of `EURUSD`, `EUR/USD` or `USD per EUR`."""
     if match := re.fullmatch(r"([A-Z]{3})[ _]PER[ _]([A-Z]{3})", label.upper()):
         return match[2], match[1]
@@ -127,13 +67,13 @@ def _wide_columns(sheet: Sheet) -> dict[int, tuple[str | None, str]]:
     for place, label in enumerate(sheet.labels(sheet.heading.header)):
         if re.fullmatch("[A-Z]{3}", label.upper()) and label.lower() not in _DATES:
             columns[place] = None, label.upper()
-        elif pair := _pair(label):
+        elif pair := parse_pair(label):
             columns[place] = pair
     return columns
 
 
 def _base_of_bare_codes(sheet: Sheet, currencies: set[str]) -> pd.Series | str:
-    """The ECB's file names no base. It is known by having the dollar, yen and pound, and no euro."""
+    """The ECB's file names no base. It has the dollar, yen and pound, but not the euro."""
     if (bases := sheet.column(*_BASES)) is not None:
         return bases.astype("str").str.upper()
     if {"USD", "JPY", "GBP"} <= currencies and "EUR" not in currencies:
@@ -152,7 +92,7 @@ def _texts(sheet: Sheet) -> pd.DataFrame:
     days = (sheet.cells[0] if days is None else days).astype("str")
     bases, quoted, pairs = (sheet.column(*names) for names in (_BASES, _QUOTED, _PAIRS))
     if rates is not None and pairs is not None:
-        named = {text: _pair(text) or (text, "") for text in pairs.unique()}
+        named = {text: parse_pair(text) or (text, "") for text in pairs.unique()}
         bases, quoted = (pairs.astype("str").map({t: named[t][n] for t in named}) for n in (0, 1))
     if rates is not None and bases is not None and quoted is not None:
         codes = {"base": bases.astype("str").str.upper()}
@@ -274,12 +214,17 @@ def jump_warnings(name: str, rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def is_exchange_rates(sheet: Sheet) -> bool:
-    """Whether a sheet that was sent as prices has a layout of exchange rates."""
-    with suppress(UnreadableFile):
-        if sheet.column(*_RATES) is not None and sheet.column("contract", "product") is None:
-            has_codes = sheet.column(*_BASES) is not None and sheet.column(*_QUOTED) is not None
-            return has_codes or sheet.column(*_PAIRS) is not None
-    columns = _wide_columns(sheet).values()
-    known = [pair for pair in columns if {pair[0] or "EUR", pair[1]} <= CURRENCIES]
-    return len(known) >= max(0.8 * (len(sheet.names) - 1), 1 if known and known[0][0] else 3)
+def is_exchange_rates(sheet: Sheet, is_product: Callable[[str], object]) -> bool:
+    """Whether a sheet that was sent as prices has a layout of exchange rates.
+
+    A column such as GBP may be a future's, but no future is named USD.
+    """
+    names, labels = set(sheet.names), sheet.labels(sheet.heading.header)
+    if names & {"contract", "product", "settle"}:
+        return False
+    if names & {*_RATES} and (names & {*_PAIRS} or (names & {*_BASES} and names & {*_QUOTED})):
+        return True
+    columns = _wide_columns(sheet)
+    pairs = [n for n, (base, _) in columns.items() if base and not is_product(labels[n])]
+    bare = {currency for base, currency in columns.values() if not base} & CURRENCIES
+    return ("USD" in bare and len(bare) >= 3) or 0 < len(pairs) == len(labels) - 1

@@ -38,6 +38,7 @@ from tasks.settings.operations import (
 )
 from tasks.settings.options import OptionSettings
 from tasks.settings.products import ProductSettings, configured_products
+from tasks.settings.stress import StressSettings
 from tasks.settings.studies import HedgeSettings, PortfolioSettings
 
 MOST_NEARBYS = 60
@@ -89,6 +90,7 @@ class Settings(Section):
     monitor: MonitorSettings = MonitorSettings()
     portfolio: PortfolioSettings = PortfolioSettings()
     options: OptionSettings = OptionSettings()
+    stress: StressSettings = StressSettings()
     hedge: HedgeSettings = HedgeSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     serve: ServeSettings = ServeSettings()
