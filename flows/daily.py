@@ -13,7 +13,15 @@ from riskmodels.cores import limit_cores
 from tasks.errors import DataError
 from tasks.log import log
 from tasks.notify.failures import alert_on_failure
-from tasks.prefect_tasks import assemble, fetch, ingest, notify, publish, report
+from tasks.prefect_tasks import (
+    assemble,
+    fetch,
+    ingest,
+    notify,
+    publish,
+    report,
+    take_exchange_rates,
+)
 from tasks.publish.assemble import Provenance, PublishResult
 from tasks.run.jobs import Planner
 from tasks.run.request import (
@@ -69,6 +77,7 @@ def run_pipeline(run: Run, files: list[Path], *, can_wait: bool = False) -> RunR
 
     provenance = Provenance(run.request(), flow_run.id)
     outcome = assemble(store, settings, scope, run.parent, inputs, products, provenance)
+    outcome = take_exchange_rates(workspace, settings, outcome, flow_run.id)
     outcome = with_accounts(workspace, settings, outcome, review=run.reviews)
 
     report_file = None

@@ -20,7 +20,7 @@ def recompute_version(home: Path, version: int | None = None) -> list[IntegrityP
     """Return a problem for each table that differs when it is computed again."""
     workspace = Workspace.find(home)
     manifest = workspace.store.manifest(version)
-    if manifest.request["kind"] in manifest.studies:
+    if manifest.request["kind"] in (*manifest.studies, "rates"):
         return recompute_studies(workspace, manifest)
     run = load_recompute_request(workspace, manifest)
     store, settings, codes = run.store, run.settings, computed_in(manifest, run.published)

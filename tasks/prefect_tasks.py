@@ -5,7 +5,7 @@ Each wraps a plain function from its stage's folder, which can be called and tes
 
 from riskmodels.audit import tables as audit_tables
 from riskmodels.hedging.study import run_hedge
-from tasks.accounts import alternative_methods, fhs_margin
+from tasks.accounts import alternative_methods, exchange_rates, fhs_margin
 from tasks.accounts import backtest as account_backtest
 from tasks.accounts import stage as account_stage
 from tasks.audit import align
@@ -61,6 +61,7 @@ stage_audit = retrying_task("stage-audit", audit_stage.stage_audit)
 notify_audit = retrying_task("notify", dispatch.notify_audit)
 
 # Accounts
+take_exchange_rates = retrying_task("ingest-exchange-rates", exchange_rates.outcome_with_rates)
 simulate_accounts = retrying_task("simulate-accounts", fhs_margin.simulate_accounts)
 backtest_accounts = retrying_task("backtest-accounts", account_backtest.backtest_accounts)
 backtest_spreads = retrying_task("backtest-spreads", account_backtest.backtest_spreads)

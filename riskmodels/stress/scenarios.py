@@ -1,4 +1,4 @@
-"""A stress scenario: a past period, a user's shocks, or a period with shocks in place of some moves."""
+"""A stress scenario: a past period, a user's shocks, or a period with some moves replaced."""
 
 from collections.abc import Callable, Sequence
 from datetime import date

@@ -27,7 +27,7 @@ def _factor(smiles: Columns, first: int, last: int) -> float:
 
 
 def volatility_factors(smiles: Columns, period: DateArray) -> FloatArray:
-    """From each date of `period` to the next, the factor on at-the-money volatility; NaN if unknown.
+    """By step of `period`, the factor on at-the-money volatility; NaN if it is unknown.
 
     Each move is within one series: the nearest that both days have. Days with no smile between two
     that have one get a factor of 1, and the later day gets the whole move.

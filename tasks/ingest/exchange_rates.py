@@ -33,6 +33,10 @@ _LAYOUTS = (
     "Use the ECB's file as downloaded, or the columns date,base,currency,rate, in which"
     " 2024-03-01,EUR,USD,1.08 means that 1 EUR costs 1.08 USD."
 )
+NOT_PRICES = (
+    "The file has exchange rates, not futures prices, so it is passed over. To use the rates, name"
+    " it as exchange_rates_file under [portfolio] in marginflow.toml."
+)
 _PER_EURO = {
     "USD": (0.8, 1.7),
     "GBP": (0.55, 1.0),
@@ -73,10 +77,10 @@ def _wide_columns(sheet: Sheet) -> dict[int, tuple[str | None, str]]:
 
 
 def _base_of_bare_codes(sheet: Sheet, currencies: set[str]) -> pd.Series | str:
-    """The ECB's file names no base. It has the dollar, yen and pound, but not the euro."""
+    """The ECB's file names no base. It has every main currency but the euro."""
     if (bases := sheet.column(*_BASES)) is not None:
         return bases.astype("str").str.upper()
-    if {"USD", "JPY", "GBP"} <= currencies and "EUR" not in currencies:
+    if {"USD", "JPY", "GBP", "CHF"} <= currencies and "EUR" not in currencies:
         return "EUR"
     example = min(currencies - {"EUR"}, default="USD")
     raise UnreadableFile(

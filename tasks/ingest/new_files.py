@@ -235,6 +235,8 @@ def gather_inputs(
     reader = _FileReader(workspace.store, settings, history, as_of)
     inputs, latest = Inputs(history.records), {record.path: record for record in history.records}
     readings, unchanged, sources = [], [], _sources(workspace, files, unfinished, latest)
+    for other in filter(None, (settings.portfolio.exchange_rates_file, settings.stress.file)):
+        sources.pop(workspace.label(workspace.home / other), None)
 
     def add_file(path: str, raw: bytes, options: IngestSettings) -> None:
         if (reading := reader.add_file(inputs, path, raw, options)).rows is not None:

@@ -1,6 +1,5 @@
 """Read a file of stress scenarios. Each line is one shock, or one past period."""
 
-import re
 from collections import defaultdict
 from datetime import date
 from math import isfinite
@@ -95,6 +94,7 @@ def _parsed(sheet: Sheet, settings: Settings) -> pd.DataFrame:
     day_first = is_day_first(pd.concat([cells["start"], cells["end"]]), ingest.date_order)
     return cells.assign(
         size=parse_numbers(numbers, mark),
+        rank=parse_numbers(cells["nearby"], mark),
         suffix=cells["shock"].str.extract(_SUFFIX)[0].fillna(""),
         first_day=parse_dates(cells["start"], day_first),
         last_day=parse_dates(cells["end"], day_first),
@@ -151,12 +151,12 @@ def _place_on_curve(row: pd.Series, factor: Factor) -> tuple[str, int]:
         raise ValueError(f"A shock to {factor} can't name a contract or a nearby. Remove it.")
     if contract and nearby:
         raise ValueError("The line has both a contract and a nearby. Remove one.")
-    if nearby and not re.fullmatch(r"[1-9]\d{0,2}(\.0+)?", nearby):
+    if nearby and row["rank"] not in range(1, 1000):
         raise ValueError(f"{nearby!r} is not a nearby. Write 1 for the front contract.")
     month = delivery_month(contract, True) or delivery_month(contract, False)
     if contract and not month:
         raise ValueError(f"{contract!r} is not a contract month. Write it like 2020-05.")
-    return month or "", int(float(nearby or 0))
+    return month or "", int(row["rank"]) if nearby else 0
 
 
 def _shock(row: pd.Series, line: int, catalogue: Catalogue) -> StatedShock:
@@ -176,27 +176,32 @@ def _shock(row: pd.Series, line: int, catalogue: Catalogue) -> StatedShock:
     size /= 100 if unit in ("percent", "bp") else 1
     if factor == "rate" and abs(size) > 50:
         raise ValueError(f"The rate would move by {size:g} points. For basis points, write bp.")
-    return StatedShock(factor, subject, size, unit == "percent", *_place_on_curve(row, factor), line)
+    return StatedShock(
+        factor, subject, size, unit == "percent", *_place_on_curve(row, factor), line
+    )
 
 
 def _scenarios(name: str, rows: pd.DataFrame, settings: Settings) -> list[StressScenario]:
     catalogue = Catalogue(settings.all_products, settings.ingest.aliases)
     periods, shocks = dict[str, tuple[date, date]](), defaultdict[str, list[StatedShock]](list)
     first_lines, faults = dict[tuple[object, ...], int](), list[Finding]()
+    titles: dict[str, str] = {}
     for line, (_, row) in zip(rows.index.tolist(), rows.iterrows(), strict=True):
         try:
             if row["too_long"]:
                 raise ValueError("The row has more cells than the header. Look for a stray comma.")
             if not (title := normal_name(row["scenario"])):
                 raise ValueError("The line has no scenario. Repeat the name on each of its lines.")
-            own = shocks[title]
+            own = shocks[title := titles.setdefault(title.casefold(), title)]
             if row["start"] or row["end"]:
                 periods[title], key = _period(row), (title,)
             else:
                 own.append(shock := _shock(row, line, catalogue))
                 key = (title, shock.factor, shock.subject, shock.contract, shock.nearby)
             if first_lines.setdefault(key, line) != line:
-                raise ValueError(f"Line {first_lines[key]} already sets this in {title!r}. Remove one.")
+                raise ValueError(
+                    f"Line {first_lines[key]} already sets this in {title!r}. Remove one."
+                )
         except ValueError as error:
             faults.append(unreadable(name, UnreadableFile(str(error), line)))
     scenarios = [StressScenario(t, periods.get(t), tuple(own)) for t, own in shocks.items()]

@@ -103,18 +103,22 @@ def with_result(version: Manifest, staged: StagedResult) -> Manifest:
     return replace(version, studies=version.studies | {staged.name: record}, request=request)
 
 
-def derive_version(parent: Manifest, staged: StagedResult, flow_run: str | None) -> Manifest:
-    """The version after `parent`, with the same prices and margins and the staged result."""
-    version = replace(
+def next_version(parent: Manifest, kind: str, flow_run: str | None) -> Manifest:
+    """The version after `parent`, with the same tables."""
+    return replace(
         parent,
         version=parent.version + 1,
         parent=parent.version,
         published_at=datetime.now(UTC).isoformat(timespec="seconds"),
         flow_run=flow_run,
-        request={"kind": staged.kind},
+        request={"kind": kind},
         restated=[],
     )
-    return with_result(version, staged)
+
+
+def derive_version(parent: Manifest, staged: StagedResult, flow_run: str | None) -> Manifest:
+    """The version after `parent`, with the same prices and margins and the staged result."""
+    return with_result(next_version(parent, staged.kind, flow_run), staged)
 
 
 def publish_on_top(

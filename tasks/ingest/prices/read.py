@@ -16,6 +16,7 @@ from expectations.runner import run_suite
 from riskmodels.contracts.products import Product
 from tasks.errors import DataError, UnreadableFile
 from tasks.ingest.cells.categoricals import constant_column
+from tasks.ingest.exchange_rates import NOT_PRICES, is_exchange_rates
 from tasks.ingest.formats.header import ExpectedTable, column_name
 from tasks.ingest.formats.sheet import Sheet, read_parts
 from tasks.ingest.options.layouts import split_options
@@ -229,6 +230,8 @@ def read_prices(
                 continue
             if isinstance(part.sheet, UnreadableFile):
                 raise part.sheet
+            if not (product or options.files) and is_exchange_rates(part.sheet, catalogue.code):
+                raise NoFutures(NOT_PRICES)
             context = SheetContext(catalogue, entry, [part.tab, part.member, name], product)
             context.require_columns(part.sheet)
             sheet, option_rows = split_options(part.sheet, context, option_catalogue)

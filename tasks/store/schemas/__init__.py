@@ -14,16 +14,27 @@ from tasks.store.schemas import (
     models,
     options,
     prices,
+    stress,
 )
 from tasks.store.schemas.columns import DATE
 
 SCHEMAS: dict[str, pa.Schema] = {
     name: pa.schema(columns)
-    for subject in (margins, audits, models, prices, options, accounts, hedges, exchange_rates)
+    for subject in (
+        margins,
+        audits,
+        models,
+        prices,
+        options,
+        accounts,
+        hedges,
+        exchange_rates,
+        stress,
+    )
     for name, columns in subject.TABLES.items()
 }
 
-STUDY_TABLES = {"portfolio": list(accounts.TABLES), "hedge": list(hedges.TABLES)}
+STUDY_TABLES = {"portfolio": [*accounts.TABLES, *stress.TABLES], "hedge": list(hedges.TABLES)}
 """These belong to no one product. Each version keeps them until their study is run again."""
 
 REVIEW_TABLES = (
