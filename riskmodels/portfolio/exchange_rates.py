@@ -129,6 +129,28 @@ class ExchangeRates:
         is_known = last is not None and np.busday_count(last, day) <= LONGEST_GAP
         return self.rate(source, target, day) if is_known else np.nan
 
+    def continued(
+        self, close: np.datetime64, period: DateArray, days: DateArray
+    ) -> "ExchangeRates":
+        """The rates up to `close`, and on the coming `days` if the `period`'s moves came again.
+
+        `period` starts with the day before its first move. A move that is not known counts as none.
+        """
+
+        def of(history: _History) -> _History:
+            rows, count = history.row(period), int(history.row(close)) + 1
+            known = (rows >= 0) & (np.busday_count(history.dates[rows], period) <= LONGEST_GAP)
+            moves = np.nan_to_num(np.diff(np.where(known, history.logs[rows], np.nan)))
+            logs = np.append(history.logs[:count], history.logs[count - 1] + moves.cumsum())
+            return _History(np.append(history.dates[:count], days), logs)
+
+        return ExchangeRates(
+            {
+                source: {target: of(own) for target, own in pairs.items() if own.dates[0] <= close}
+                for source, pairs in self._quotes.items()
+            }
+        )
+
     def factors(
         self, source: str, target: str, close: np.datetime64, ends: DateArray, horizon_days: int
     ) -> FloatArray:

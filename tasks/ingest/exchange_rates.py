@@ -134,9 +134,7 @@ def _typed(sheet: Sheet, settings: IngestSettings) -> pd.DataFrame:
     rows = texts.assign(
         date=parse_dates(texts["date"], day_first), rate=parse_numbers(texts["rate"], mark)
     )
-    # The ECB ends every line with a comma, and so does its header.
-    header = sheet.heading.rows[sheet.heading.header]
-    too_long = sheet.cells.index[sheet.lengths > max(len(header), sheet.cells.shape[1])]
+    too_long = sheet.cells.index[sheet.lengths > sheet.cells.shape[1]]
     long_row = "The row has more cells than the header. Look for an unquoted comma."
     _refuse_first(texts, texts["line"].isin(too_long), long_row)
     _refuse_first(texts, rows["date"].isna(), "{date!r} is not a date. Write it as YYYY-MM-DD.")

@@ -98,7 +98,7 @@ def _parsed(sheet: Sheet, settings: Settings) -> pd.DataFrame:
         suffix=cells["shock"].str.extract(_SUFFIX)[0].fillna(""),
         first_day=parse_dates(cells["start"], day_first),
         last_day=parse_dates(cells["end"], day_first),
-        too_long=sheet.lengths > len(sheet.heading.rows[sheet.heading.header]),
+        too_long=sheet.lengths > sheet.cells.shape[1],
     )
 
 

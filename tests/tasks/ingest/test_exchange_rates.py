@@ -15,6 +15,10 @@ ONE_DAY = "Date, USD, JPY, GBP, CHF, \n14 March 2024, 1.09, 161.7, 0.85, 0.96, \
 PLAIN = "date,base,currency,rate\n"
 
 
+def on(rows, day):
+    return rows[rows["date"] == day]
+
+
 def read(content):
     raw = content.encode() if isinstance(content, str) else content
     return read_exchange_rates(raw, IngestSettings())
@@ -35,7 +39,7 @@ def read(content):
 )
 def test_every_layout_gives_the_dollars_that_a_euro_costs(content, count):
     rows = read(content)
-    [rate] = rows.query("date == '2024-03-14' and base == 'EUR' and currency == 'USD'")["rate"]
+    [rate] = on(rows, "2024-03-14").query("base == 'EUR' and currency == 'USD'")["rate"]
     assert (rate, len(rows)) == (1.09, count)
 
 
@@ -70,7 +74,7 @@ def test_one_inverted_or_mistyped_rate_warns(rate, words):
 
 def test_the_ecbs_history_has_no_warning_not_even_for_the_franc():
     rows = read(shared_file("fx/eurofxref-hist.csv").read_bytes())
-    assert rows.query("date == '2015-01-15' and currency == 'CHF'")["rate"].item() == 1.028
+    assert on(rows, "2015-01-15").query("currency == 'CHF'")["rate"].item() == 1.028
     assert jump_warnings("ecb.csv", rows) == []
 
 
