@@ -13,6 +13,7 @@ from riskmodels.forecast.tails.quantile_matched import QuantileMatchedT
 from riskmodels.margin.calibration import CAUTIOUS, Weights, calibrate, frontier
 from riskmodels.margin.contract_path import contract_margin_path
 from riskmodels.margin.path import BandRule, margin_path
+from riskmodels.options.pricing import implied_volatility, option_price
 from riskmodels.series.curve import build_curve
 from riskmodels.series.gaps import fill_gaps
 from riskmodels.series.moves import Moves
@@ -37,3 +38,9 @@ def warm_up() -> None:
     screen(np.arange(2), np.arange(1), np.ones(1), np.zeros(1, dtype=bool))
     wti = PRODUCTS["CL"]
     fill_gaps(build_curve(wti, simulate_prices(wti, "2020-01-02", "2020-01-10", seed=0)))
+
+
+def warm_up_options() -> None:
+    """Kept apart, so that a run without options neither compiles nor loads their kernels."""
+    price = option_price(True, 70, 70, 1, 0.3, 0, american=False, normal=False)
+    implied_volatility(price, True, 70, 70, 1, 0, american=False, normal=False)

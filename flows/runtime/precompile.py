@@ -19,9 +19,10 @@ from tasks.store.store import write_atomically
 def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         with embedded_server(Path(home)) as variables:
-            from riskmodels.warm_up import warm_up
+            from riskmodels.warm_up import warm_up, warm_up_options
 
             warm_up()
+            warm_up_options()
             direct = build_opener(ProxyHandler({}))
             url = variables["PREFECT_API_URL"]
             while True:

@@ -24,11 +24,11 @@ from scipy.special import ndtr
 from riskmodels.arrays import FloatArray
 from riskmodels.options.kernels import deviation_at, distance_at, distance_unit, interest_at
 
-# Along deviation, interest and distance: the points that are solved, and those that are kept.
-SOLVED = (18, 14, 28)
-KEPT = (64, 64, 96)
-TIMES = 8
-ITERATIONS = 30
+# Along interest, deviation and distance: the points that are solved, and those that are kept.
+SOLVED = (20, 30, 32)
+KEPT = (64, 80, 128)
+TIMES = 10
+ITERATIONS = 20
 
 
 @cache
@@ -38,7 +38,7 @@ def exercise_tables() -> tuple[FloatArray, FloatArray]:
     The boundary is log(future / strike) in units of `distance_unit`. Each axis is evenly spaced
     from 0 to 1, with one more point at each end for cubic interpolation.
     """
-    across, down, along = ((chebpts1(count) + 1) / 2 for count in SOLVED)
+    down, across, along = ((chebpts1(count) + 1) / 2 for count in SOLVED)
     deviation = deviation_at(across)[None, :, None, None]
     interest = interest_at(down)[:, None, None, None]
     unit = distance_unit(deviation)

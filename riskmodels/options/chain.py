@@ -14,10 +14,17 @@ from riskmodels.options.smile import Smile
 
 # Rounding can open a gap of one tick, and some months trade in ticks of twice the smallest.
 TOLERANCE_TICKS = 2.001
+# Strikes that hardly trade are settled at other moments, or from a model, and so disagree a little:
+# by up to 0.3% of the future in CME's WTI. A quote is allowed the least of these three.
+NOISE_OF_PRICE = 0.08
+NOISE_OF_FUTURE = 0.005
+NOISE_OF_PARITY = 3.0  # times the chain's own noise in put-call parity
 # The exchange's interest rate may be this far from the user's.
 RATE_DOUBT = 0.06
-# With this many strikes that have a call and a put, the chain itself shows the exchange's rate.
+# With this many strikes that have a call and a put, the chain itself shows its rate and noise.
 ENOUGH_PAIRS = 5
+# The most by which parity may move the future, as a share of the cheapest call and put together.
+BASIS_OF_STRADDLE = 0.03
 
 
 class Chain(NamedTuple):
@@ -29,6 +36,30 @@ class Chain(NamedTuple):
     implied_volatility: FloatArray
     set_aside: TextArray
     smile: Smile
+
+
+def parity_future(
+    is_call: ArrayLike, strike: ArrayLike, settle: ArrayLike, future: float, tick: float | None
+) -> float:
+    """The future's price that a series was settled against, to pass to `value_chain`.
+
+    An exchange may settle options against a price some ticks from the future's own settlement. Then
+    call - put + strike is off to the same side at low strikes and at high ones, which interest
+    cannot cause. Without such evidence, or if the gap is too large to be that, it is `future`.
+    """
+    strikes, prices = np.asarray(strike, float), np.asarray(settle, float)
+    tick = tick if tick is not None and tick > 0 else _price_step(prices)
+    checks = _Checks(np.asarray(is_call, bool), strikes, prices, future, 0, 0, 0)
+    calls, puts, gaps = checks.pairs(np.isfinite(prices))
+    low = strikes[calls] < future
+    if min(low.sum(), (~low).sum()) < ENOUGH_PAIRS:
+        return future
+    shared = float(np.median([np.median(gaps[low]), 0, np.median(gaps[~low])]))
+    gap = float(np.median(gaps))
+    straddle = (prices[calls] + prices[puts]).min()
+    if abs(shared) < 1.5 * tick or abs(gap) > BASIS_OF_STRADDLE * straddle:
+        return future
+    return round(future + gap, 10)
 
 
 def value_chain(
@@ -46,7 +77,7 @@ def value_chain(
     """Set bad quotes aside, and value the rest. The units are those of `option_price`.
 
     A good quote with no time value fits any low volatility. It gets the smile's, lowered if need be
-    to stay within half a tick of the settlement. If `tick` is unknown, the prices' own step is used.
+    to stay within half a tick of the settlement. Without a `tick`, the prices' own step is used.
     """
     call = np.asarray(is_call, bool)
     strikes, prices = np.asarray(strike, float), np.asarray(settle, float)
@@ -67,20 +98,22 @@ def value_chain(
     reasons = np.full(len(prices), "", object)
     good = np.isfinite(strikes + future) & ~np.isnan(prices)
     checks = _Checks(call, strikes, prices, future, max(years, 0), rate, TOLERANCE_TICKS * tick)
-    outside = good & checks.outside_bounds(american, normal)
+    allowed = checks.allowance(good)
+    outside = good & checks.outside_bounds(allowed, american, normal)
     reasons[outside] = "bounds"
     good &= ~outside
-    carry = checks.carry(good)
-    while len((faults := checks.faults(good, carry)).excess):
+    faults_of = partial(checks.faults, allowed=allowed, carry=checks.carry(good))
+    while len((faults := faults_of(good)).excess):
         worst = faults.excess.argmax()
-        blamed = _blame(faults, good, partial(checks.faults, carry=carry), misfit)
+        blamed = _blame(faults, good, faults_of, misfit)
         reasons[blamed], good[blamed] = faults.reasons[worst], False
 
     volatility[~good] = np.nan
     smile = smile_of(good)
     if years > 0 and (bare := good & np.isnan(volatility)).any():
         least = price(call[bare], strike=strikes[bare], volatility=0.0)
-        highest = implied(least + tick / 2, call[bare], strike=strikes[bare])
+        room = np.clip(prices[bare] + tick / 2 - least, tick * 1e-6, None)
+        highest = implied(least + room, call[bare], strike=strikes[bare])
         fitted = np.minimum(smile.volatility(strikes[bare]), highest)
         volatility[bare] = np.where(prices[bare] <= least + tick / 2, fitted, np.nan)
         smile = smile_of(good)
@@ -110,13 +143,25 @@ class _Checks:
         lowest = np.exp(-(max(self.rate, 0) + RATE_DOUBT) * self.years)
         return lowest, np.exp(-min(self.rate, -0.01) * self.years)
 
-    def outside_bounds(self, american: bool, normal: bool) -> BoolArray:
+    def allowance(self, good: BoolArray) -> FloatArray:
+        """By quote, the amount by which it may break a rule."""
+        noise = NOISE_OF_FUTURE * abs(self.future)
+        calls, _, gaps = self.pairs(good & np.isfinite(self.price))
+        if len(gaps) >= ENOUGH_PAIRS:
+            # Interest opens a gap that grows smoothly from none at the money. The rest is noise.
+            jumps = np.abs(gaps[1:-1] - np.median([gaps[:-2], gaps[1:-1], gaps[2:]], axis=0))
+            usual = np.sort(jumps)[int(0.98 * (len(jumps) - 1))]
+            nearest = np.abs(self.strike[calls] - self.future).argsort()[:ENOUGH_PAIRS]
+            noise = min(noise, NOISE_OF_PARITY * (usual + abs(np.median(gaps[nearest]))))
+        return self.tolerance + np.clip(NOISE_OF_PRICE * self.price, 0, noise)
+
+    def outside_bounds(self, allowed: FloatArray, american: bool, normal: bool) -> BoolArray:
         lowest, highest = self.discounts()
         intrinsic = np.maximum(np.where(self.call, 1, -1) * (self.future - self.strike), 0)
         least = intrinsic * (1 if american else lowest)
         most = np.maximum(np.where(self.call, self.future, self.strike), intrinsic) * highest
-        outside = (self.price < np.maximum(least - self.tolerance, 0)) | np.isinf(self.price)
-        return outside if normal else outside | (self.price > most + self.tolerance)
+        outside = (self.price < np.maximum(least - allowed, 0)) | np.isinf(self.price)
+        return outside if normal else outside | (self.price > most + allowed)
 
     def pairs(self, good: BoolArray) -> tuple[IntArray, IntArray, FloatArray]:
         """The call and put at each strike with both, and call - put - (future - strike)."""
@@ -132,30 +177,37 @@ class _Checks:
         if len(calls) < ENOUGH_PAIRS:
             return widest
         dearer = np.maximum(np.maximum(self.price[calls], self.price[puts]), self.tolerance)
-        usual = float(np.median(np.abs(gaps) / dearer))
-        return min(widest, 4 * usual + 0.005 * self.years)
+        usual = float(np.sort(np.abs(gaps) / dearer)[int(0.75 * (len(gaps) - 1))])
+        return min(widest, 1.5 * usual + 0.005 * self.years)
 
-    def faults(self, good: BoolArray, carry: float) -> _Faults:
+    def faults(self, good: BoolArray, allowed: FloatArray, carry: float) -> _Faults:
         found = [(np.empty((0, 3), np.int64), np.empty(0), np.empty(0, object))]
 
-        def add(reason: str, gap: FloatArray, *quotes: IntArray) -> None:
-            if (bad := gap > self.tolerance).any():
+        def add(reason: str, excess: FloatArray, *quotes: IntArray) -> None:
+            if (bad := excess > 0).any():
                 reasons = np.full(bad.sum(), reason, object)
-                found.append((np.column_stack(quotes)[bad], gap[bad] - self.tolerance, reasons))
+                found.append((np.column_stack(quotes)[bad], excess[bad], reasons))
 
         strike, price = self.strike, self.price
         calls, puts, gaps = self.pairs(good)
         band = carry * np.maximum(price[calls], price[puts])
+        band += np.maximum(allowed[calls], allowed[puts])
         add("parity", np.abs(gaps) - band, calls, puts, puts)
         for side, sign in ((self.call, -1), (~self.call, 1)):
             row = np.flatnonzero(good & side)
             row = row[np.argsort(sign * strike[row], kind="stable")]  # the cheapest first
             rise, width = np.diff(price[row]), np.abs(np.diff(strike[row]))
             gap = np.maximum(-rise, rise - width * self.discounts()[1])
-            add("monotone", gap, row[:-1], row[1:], row[1:])
+            add(
+                "monotone",
+                gap - np.maximum(allowed[row[:-1]], allowed[row[1:]]),
+                row[:-1],
+                row[1:],
+                row[1:],
+            )
             span = np.maximum(width[:-1] + width[1:], np.finfo(float).tiny)
             bulge = (rise[:-1] * width[1:] - rise[1:] * width[:-1]) / span
-            add("convex", bulge, row[:-2], row[1:-1], row[2:])
+            add("convex", bulge - allowed[row[1:-1]], row[:-2], row[1:-1], row[2:])
         return _Faults(*map(np.concatenate, zip(*found, strict=True)))
 
 
