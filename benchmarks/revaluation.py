@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -48,14 +48,15 @@ def _speed() -> Iterator[Figure]:
     option_price(True, 70, 70, 1, 0.4, RATE, american=True, normal=False)
     european, american = (best_seconds(partial(ours, early), 1) for early in (False, True))
     yield Figure("5,000 American options in 4,500 scenarios", american, "s", at_most=10)
-    for name, seconds, peer, target in [
-        ("European, QuantLib's engine", european, partial(engine, "european"), 20),
-        ("European, QuantLib's bare formula", european, formula, 20),
-        ("American, QuantLib's fast scheme", american, partial(engine, "fast"), 20),
-    ]:
+    peers: list[tuple[str, float, Callable[[], None]]] = [
+        ("European, QuantLib's engine", european, partial(engine, "european")),
+        ("European, QuantLib's bare formula", european, formula),
+        ("American, QuantLib's fast scheme", american, partial(engine, "fast")),
+    ]
+    for name, seconds, peer in peers:
         each, theirs = (1e9 * time / SCENARIOS for time in (seconds / OPTIONS, best_seconds(peer)))
         label = f"{name}: {each:.0f} ns against {theirs:,.0f}"
-        yield Figure(label, theirs / each, "times", at_least=target)
+        yield Figure(label, theirs / each, "times", at_least=20)
 
 
 def _accuracy() -> Figure:

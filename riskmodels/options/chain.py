@@ -82,18 +82,18 @@ def value_chain(
     call = np.asarray(is_call, bool)
     strikes, prices = np.asarray(strike, float), np.asarray(settle, float)
     tick = tick if tick is not None and tick > 0 else _price_step(prices)
-    terms = {"future": future, "years": years, "rate": rate}
-    implied = partial(implied_volatility, american=american, normal=normal, **terms)
-    price = partial(option_price, american=american, normal=normal, **terms)
-    volatility = implied(prices, call, strike=strikes)
+    model = {"american": american, "normal": normal}
+    volatility = implied_volatility(prices, call, future, strikes, years, rate, **model)
 
     def smile_of(used: BoolArray) -> Smile:
         return Smile.of(strikes[used], volatility[used], call[used], future, years, normal)
 
     def misfit(suspects: IntArray, trusted: BoolArray) -> FloatArray:
         fitted = smile_of(trusted).volatility(strikes[suspects])
-        expected = price(call[suspects], strike=strikes[suspects], volatility=fitted)
-        return np.abs(prices[suspects] - expected)
+        expected = option_price(
+            call[suspects], future, strikes[suspects], years, fitted, rate, **model
+        )
+        return np.asarray(np.abs(prices[suspects] - expected))
 
     reasons = np.full(len(prices), "", object)
     good = np.isfinite(strikes + future) & ~np.isnan(prices)
@@ -111,9 +111,10 @@ def value_chain(
     volatility[~good] = np.nan
     smile = smile_of(good)
     if years > 0 and (bare := good & np.isnan(volatility)).any():
-        least = price(call[bare], strike=strikes[bare], volatility=0.0)
+        terms = (call[bare], future, strikes[bare], years)
+        least = option_price(*terms, 0.0, rate, **model)
         room = np.clip(prices[bare] + tick / 2 - least, tick * 1e-6, None)
-        highest = implied(least + room, call[bare], strike=strikes[bare])
+        highest = implied_volatility(least + room, *terms, rate, **model)
         fitted = np.minimum(smile.volatility(strikes[bare]), highest)
         volatility[bare] = np.where(prices[bare] <= least + tick / 2, fitted, np.nan)
         smile = smile_of(good)
@@ -149,8 +150,9 @@ class _Checks:
         calls, _, gaps = self.pairs(good & np.isfinite(self.price))
         if len(gaps) >= ENOUGH_PAIRS:
             # Interest opens a gap that grows smoothly from none at the money. The rest is noise.
-            jumps = np.abs(gaps[1:-1] - np.median([gaps[:-2], gaps[1:-1], gaps[2:]], axis=0))
-            usual = np.sort(jumps)[int(0.98 * (len(jumps) - 1))]
+            jumps = _jumps(gaps)
+            # One bad quote makes up to three jumps, and must not excuse itself.
+            usual = np.sort(jumps)[-min(max(4, len(jumps) // 50), len(jumps))]
             nearest = np.abs(self.strike[calls] - self.future).argsort()[:ENOUGH_PAIRS]
             noise = min(noise, NOISE_OF_PARITY * (usual + abs(np.median(gaps[nearest]))))
         return self.tolerance + np.clip(NOISE_OF_PRICE * self.price, 0, noise)
@@ -191,8 +193,10 @@ class _Checks:
         strike, price = self.strike, self.price
         calls, puts, gaps = self.pairs(good)
         band = carry * np.maximum(price[calls], price[puts])
-        band += np.maximum(allowed[calls], allowed[puts])
-        add("parity", np.abs(gaps) - band, calls, puts, puts)
+        excess = np.abs(gaps) - band
+        # Interest moves the gaps at neighbouring strikes much alike.
+        excess[1:-1] = np.maximum(excess[1:-1], _jumps(gaps) - band[1:-1] / 2)
+        add("parity", excess - np.maximum(allowed[calls], allowed[puts]), calls, puts, puts)
         for side, sign in ((self.call, -1), (~self.call, 1)):
             row = np.flatnonzero(good & side)
             row = row[np.argsort(sign * strike[row], kind="stable")]  # the cheapest first
@@ -234,6 +238,12 @@ def _blame(
     if np.isnan(distance).any():
         distance = misfit(suspects, good & ~np.isin(index, suspects))
     return suspects if np.isnan(distance).any() else suspects[[distance.argmax()]]
+
+
+def _jumps(values: FloatArray) -> FloatArray:
+    """How far each value but the first and last lies outside the range of its two neighbours."""
+    before, own, after = values[:-2], values[1:-1], values[2:]
+    return np.abs(own - np.clip(own, np.minimum(before, after), np.maximum(before, after)))
 
 
 def _price_step(prices: FloatArray) -> float:

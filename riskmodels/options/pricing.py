@@ -111,10 +111,10 @@ def _apply(
     american = bool(american and (inputs[-1] > 0).any())
     tables = exercise_tables() if american else (np.empty((0, 0)), np.empty((0, 0, 0)))
     out = np.empty(np.broadcast(*inputs).shape)
-    with np.nditer(
+    with np.nditer(  # type: ignore[call-overload]  # NumPy's stubs misspell "contig"
         [*inputs, out],
         ["external_loop", "buffered", "zerosize_ok"],
-        [["readonly", "contig", "aligned"]] * len(inputs) + [["writeonly", "contig"]],  # type: ignore[arg-type]
+        [["readonly", "contig", "aligned"]] * len(inputs) + [["writeonly", "contig"]],
         order="C",
         buffersize=2048,
     ) as pieces:

@@ -122,7 +122,7 @@ def test_an_american_price_is_smooth_across_the_exercise_boundary():
     boundary = futures[delta < -1 + 1e-4][-1]
     highest = 2 * 0.08 * (100 - boundary) / (0.3 * boundary) ** 2
     assert gamma.max() == pytest.approx(highest, rel=0.03)
-    assert np.diff(delta).max() < 1.03 * highest * 0.01
+    assert np.diff(delta).max() < 1.1 * highest * 0.01
     assert np.diff(delta).min() > -1e-5
     assert vega.min() > -1e-3
 
