@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import BoolArray
+from riskmodels.contracts.products import MONTH_CODES
 from tasks.ingest.cells.categoricals import constant_column, map_distinct
 from tasks.ingest.formats.header import column_name
 from tasks.ingest.formats.sheet import Sheet
@@ -17,7 +18,9 @@ from tasks.ingest.options.names import (
     TYPES,
     OptionCatalogue,
 )
+from tasks.ingest.options.symbols import LOOKS_LIKE_OPTION, OptionSymbol, option_symbol
 from tasks.ingest.prices.layouts.base import SheetContext, rewritten
+from tasks.ingest.prices.layouts.databento import is_databento
 from tasks.ingest.prices.layouts.exchanges import exchange_layout
 from tasks.ingest.prices.layouts.non_price_rows import STRIKE_COLUMNS, matching
 from tasks.ingest.prices.tickers import exchange_named
@@ -122,23 +125,47 @@ def _cme_report(sheet: Sheet, catalogue: OptionCatalogue) -> OptionRows:
     )
 
 
+def _naming_columns(sheet: Sheet, context: SheetContext) -> list[int]:
+    names = {name for role in ("product", "series") for name in context.names_for(role)}
+    return [n for n, name in enumerate(sheet.names) if name in names]
+
+
+def _ticker(symbol: OptionSymbol) -> str:
+    """The product with the option's month, such as `CL M2020` for LOM20."""
+    year, _, month = (symbol.month or "").lstrip("?").partition("-")
+    return f"{symbol.product} {MONTH_CODES[int(month) - 1]}{year}" if month else str(symbol.product)
+
+
 def _plain(
-    sheet: Sheet, types: int, strikes: int | None, context: SheetContext, catalogue: OptionCatalogue
+    sheet: Sheet,
+    types: int | None,
+    strikes: int | None,
+    context: SheetContext,
+    catalogue: OptionCatalogue,
 ) -> OptionRows:
     """A product's cell may hold its options' symbol, such as LO. The month is then the option's."""
     by_symbol = np.zeros(len(sheet.cells), dtype=bool)
     blank = constant_column("", sheet.cells.index)
-    kinds, levels = _types(sheet.cells[types]), blank if strikes is None else sheet.cells[strikes]
+    kinds, levels = (
+        blank if types is None else _types(sheet.cells[types]),
+        blank if strikes is None else sheet.cells[strikes],
+    )
     for place in (types, strikes):
         # Neither column may be taken for one that names contracts.
         sheet = sheet if place is None else sheet.with_column(place, blank)
-    for role in ("product", "series"):
-        if (place := sheet.column_number(*context.names_for(role))) is not None:
-            cells = sheet.cells[place]
-            codes = {text: catalogue.monthly_product(text) for text in cells.cat.categories}
-            by_symbol |= cells.isin([text for text, code in codes.items() if code]).to_numpy()
-            named = cells.astype("str").replace({t: code for t, code in codes.items() if code})
-            sheet = sheet.with_column(place, named.astype("category"))
+    unknown = pd.Series("", sheet.cells.index)
+    places = _naming_columns(sheet, context)
+    for place in places:
+        cells = sheet.cells[place].astype("str")
+        symbols = {t: s for t in cells.unique() if (s := option_symbol(t, catalogue))}
+        tickers = {t: _ticker(s) for t, s in symbols.items() if s.product and s.monthly}
+        by_symbol |= cells.isin(tickers).to_numpy()
+        unknown = unknown.mask(cells.isin([t for t, s in symbols.items() if not s.product]), cells)
+        sheet = sheet.with_column(place, cells.map(tickers).fillna(cells).astype("category"))
+    for place in places if (unknown != "").any() else ():
+        # An option of an unknown family is not the plain one, whatever the other cells say.
+        cells = sheet.cells[place].astype("str").mask(unknown != "", "? " + unknown)
+        sheet = sheet.with_column(place, cells.astype("category"))
     return OptionRows(sheet, kinds, levels, by_symbol)
 
 
@@ -146,7 +173,9 @@ def _is_type(column: pd.Series) -> BoolArray:
     return np.array(map_distinct(column, lambda texts: texts.str.lower().isin(TYPES)), dtype=bool)
 
 
-def _marked_rows(sheet: Sheet, context: SheetContext) -> tuple[BoolArray, int, int | None] | None:
+def _marked_rows(
+    sheet: Sheet, context: SheetContext
+) -> tuple[BoolArray, int | None, int | None] | None:
     """Flag a plain sheet's options, and find its columns of types and strikes.
 
     With no column of strikes, C and P in a column `type` may mean "close" and "preliminary".
@@ -156,17 +185,28 @@ def _marked_rows(sheet: Sheet, context: SheetContext) -> tuple[BoolArray, int, i
     names = [named["type"]] if "type" in named else [*PUT_CALL_COLUMNS, *TYPE_COLUMNS]
     places = [n for name in names for n, found in enumerate(sheet.names) if found == name]
     rows, types = np.zeros(len(sheet.cells), dtype=bool), None
+    has_put_call = any(sheet.names[n] in PUT_CALL_COLUMNS for n in places)
     for n in places:
         words, letters = matching(sheet.cells[n], OPTION_WORDS), _is_type(sheet.cells[n])
         explicit = sheet.names[n] not in TYPE_COLUMNS or "type" in named
-        if types is None and (strikes is not None or explicit) and letters.any():
+        if (
+            types is None
+            and (explicit or (strikes is not None and not has_put_call))
+            and letters.any()
+        ):
             rows, types = rows | letters, n
         rows |= words
+        if strikes is not None:
+            # A call spread may have a strike of 0.
+            rows |= matching(sheet.cells[n], r".*\b(call|put)s?\b.*")
     if strikes is not None and (rows.any() or "strike" in named):
         rows |= matching(sheet.cells[strikes], _NOT_ZERO)
+    for n in () if is_databento(sheet) else _naming_columns(sheet, context):
+        if sheet.cells[n].cat.categories.str.contains(LOOKS_LIKE_OPTION).any():
+            rows |= matching(sheet.cells[n], f".*(?:{LOOKS_LIKE_OPTION}).*")
     if not rows.any():
         return None
-    return rows, next(n for n in (types, *places, strikes) if n is not None), strikes
+    return rows, next(iter(places), None) if types is None else types, strikes
 
 
 def split_options(

@@ -73,6 +73,8 @@ def test_a_file_of_options_alone_has_no_warning_and_an_empty_price_withdraws():
 def test_a_column_type_without_strikes_may_mean_something_else(kind):
     text = f"date,product,contract,type,settle\n2020-04-14,CL,2020-06,{kind},27.4\n"
     assert len(quotes(text)) == 1 and read(text).options is None
+    beside = text.replace("settle\n", "settle,put_call,strike\n").replace("27.4", "27.4,,")
+    assert len(quotes(beside)) == 1
 
 
 @pytest.mark.parametrize(
@@ -80,6 +82,7 @@ def test_a_column_type_without_strikes_may_mean_something_else(kind):
     [
         ("2020-04-14,CL,2020-06,P,,2,", "not a strike"),
         ("2020-04-14,CL,2020-06,F,30,2,", "its type is 'F'"),
+        ("2020-04-14,CL,2020-06,Call spread,0,2,", "its type is 'Call spread'"),
         ("2020-04-14,CL,2020-06,P,30,x,", "'x' is not a price"),
         ("2020-04-14,CL,2020-06,P,30,2,soon", "'soon' is not a date"),
         ("someday,CL,2020-06,P,30,2,", "'someday' is not a date"),
@@ -155,3 +158,12 @@ def test_every_option_of_the_real_files_is_read(name, futures, count):
     key = ["product", "contract", "expiry", "type", "strike"]
     assert len(reading.options.drop_duplicates(key)) == count
     assert reading.options["settle"].dropna().between(0, 1000).all()
+
+
+def test_an_options_symbol_is_never_a_futures_and_another_family_is_not_the_plain_one():
+    header, start = "date,product,contract,symbol,settle,type,strike\n", "2020-04-14,CL,2020-06,"
+    rows = ["CLM20,27.4,,", "LOM20 C3050,2.25,C,30.5", "AOM20 C3050,3,C,30.5", "LOM20 P900,1,,"]
+    text = header + "".join(f"{start}{row}\n" for row in rows)
+    assert quotes(text) == ["2020-04-14 CL 2020-06 27.4"] and options(text) == [READ_CALL]
+    assert sorted(finding.line for finding in read(text).findings) == [4, 5]
+    assert options("date,ticker,type,strike,settle\n2020-04-14,LOM0,C,30.5,2.25") == [READ_CALL]
