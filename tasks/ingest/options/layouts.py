@@ -161,7 +161,8 @@ def _plain(
         tickers = {t: _ticker(s) for t, s in symbols.items() if s.product and s.monthly}
         by_symbol |= cells.isin(tickers).to_numpy()
         unknown = unknown.mask(cells.isin([t for t, s in symbols.items() if not s.product]), cells)
-        sheet = sheet.with_column(place, cells.map(tickers).fillna(cells).astype("category"))
+        renamed = cells.map({text: tickers.get(text, text) for text in cells.unique()})
+        sheet = sheet.with_column(place, renamed.astype("str").astype("category"))
     for place in places if (unknown != "").any() else ():
         # An option of an unknown family is not the plain one, whatever the other cells say.
         cells = sheet.cells[place].astype("str").mask(unknown != "", "? " + unknown)

@@ -30,7 +30,10 @@ _FORMS = [
 ]
 _STEM = re.compile(_CODED, re.I)
 # A small c is Refinitiv's mark of a nearby, as in N225c1.
-LOOKS_LIKE_OPTION = rf"(?i:\b(?:call|put)\b|\d[ |]\d[\d.]* ?[CP]$|[{MONTH_CODES}]\d{{1,4}}(?: c| ?(?-i:C)| ?P) ?-?\d)"
+LOOKS_LIKE_OPTION = (
+    rf"(?i:\b(?:call|put)\b|\d[ |]\d[\d.]* ?[CP]$"
+    rf"|[{MONTH_CODES}]\d{{1,4}}(?: c| ?(?-i:C)| ?P) ?-?\d)"
+)
 _GLOBEX_DECIMALS = {"LO": 2}
 """The decimals that CME leaves out of a symbol's strike, where they are known."""
 
