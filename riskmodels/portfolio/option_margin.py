@@ -180,7 +180,10 @@ def _revalued_margins(
         lots, is_option, delta, future, np.nan_to_num(of_future), capacity, rules.horizon_days
     )
     value = lots * instruments.value[row]
-    crowded = np.where(is_option & (lots > 0), np.minimum(crowded, value - gross).clip(0), crowded)
+    # What a long option can't lose passes to the account's short options on the same future.
+    excess = np.where(known & is_option & (lots > 0), crowded - (value - gross).clip(0), 0).clip(0)
+    share = least / np.maximum(np.bincount(future, least), 1e-300)[future]
+    crowded += share * np.bincount(future, excess)[future] - excess
     no_offset[~known & (lots != 0)] = np.nan
     parts = dict(zip(RiskParts._fields, risk, strict=True))
     parts |= {"no_offset": no_offset, "concentration": crowded}
