@@ -7,6 +7,7 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
+from flows.options import compute_options
 from flows.portfolio import with_accounts
 from flows.product import compute_products
 from riskmodels.cores import limit_cores
@@ -75,8 +76,10 @@ def run_pipeline(run: Run, files: list[Path], *, can_wait: bool = False) -> RunR
     if can_wait:
         require_complete_prices([f for f in products.findings if f not in fetch_failures], scope)
 
+    options = compute_options(run, inputs, products)
+
     provenance = Provenance(run.request(), flow_run.id)
-    outcome = assemble(store, settings, scope, run.parent, inputs, products, provenance)
+    outcome = assemble(store, settings, scope, run.parent, inputs, products, provenance, options)
     outcome = take_exchange_rates(workspace, settings, outcome, flow_run.id)
     outcome = with_accounts(workspace, settings, outcome, review=run.reviews)
 

@@ -7,8 +7,9 @@ from prefect import flow
 from flows.product import results_by_job
 from riskmodels.cores import limit_cores
 from tasks.log import log
-from tasks.prefect_tasks import ingest_stored
+from tasks.prefect_tasks import ingest_stored, value_options
 from tasks.run.jobs import Planner
+from tasks.run.options import option_mismatches, options_valued_in, recompute_options_request
 from tasks.run.recompute import computed_in, inputs_of, load_recompute_request, mismatches
 from tasks.run.recompute_studies import recompute_studies
 from tasks.store.verify import IntegrityProblem
@@ -34,6 +35,10 @@ def recompute_version(home: Path, version: int | None = None) -> list[IntegrityP
         for result in results
         for problem in mismatches(store, manifest, result)
     ]
+    for code in options_valued_in(manifest, run, inputs):
+        request = recompute_options_request(run, inputs, manifest)
+        problems += option_mismatches(request, manifest, value_options(request, code))
+        codes.append(f"the options on {code}")
     log.info(
         "Computed again: %s", ", ".join(codes) or "nothing, as the version computed no product"
     )

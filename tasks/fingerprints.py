@@ -67,6 +67,12 @@ def next_revision(earlier: str, *change: object) -> str:
     return sha256(repr((earlier, change)).encode())[:_SHORT]
 
 
+def options_fingerprint(settings: Settings, code: str, conventions: dict[str, Any]) -> str:
+    """Of the settings and code behind a product's tables of options."""
+    rates = settings.options.rate, bool(settings.options.rate_file)
+    return _fingerprint(repr(settings.all_products[code]), conventions, rates)[:_SHORT]
+
+
 def checkpoint_fingerprint(*request: object) -> str:
     """Of the result that a run stages for a product."""
     return _fingerprint(request)

@@ -15,11 +15,13 @@ from tasks.hedge import stage as hedge_stage
 from tasks.ingest.new_files import gather_inputs, stored_inputs
 from tasks.ingest.sources.eia import fetch_eia
 from tasks.notify import dispatch
+from tasks.options import stage as option_stage
 from tasks.publish import derived_versions
 from tasks.publish.assemble import assemble_review_version, assemble_version
 from tasks.report.page import write_report
 from tasks.retry import retrying_task
 from tasks.run import job_results, job_stages
+from tasks.run.options import load_options_request
 from tasks.run.staging import Staging
 from tasks.run.wait_for_prices import wait_for_prices
 from tasks.series import build
@@ -51,6 +53,11 @@ sensitivity = retrying_task("sensitivity", job_stages.sensitivity)
 diagnose = retrying_task("diagnose", job_stages.diagnose)
 check_outputs = retrying_task("check-outputs", job_stages.check_outputs)
 tabulate = retrying_task("tabulate", job_results.tabulate)
+
+# Options
+read_interest_rates = retrying_task("read-rates", load_options_request)
+value_options = retrying_task("value-options", option_stage.value_options)
+stage_options = retrying_task("stage-options", option_stage.stage_options)
 
 # The audit
 build_audited_series = retrying_task("build-series", build.build_series)

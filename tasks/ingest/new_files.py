@@ -14,10 +14,11 @@ import pandas as pd
 from expectations.columns import without_unused_texts
 from expectations.findings import Finding
 from riskmodels.contracts.catalogue import CATALOGUE
-from tasks.errors import UnreadableFile
+from tasks.errors import UnreadableFile, error_message
 from tasks.ingest.compressed_frame import CompressedFrame
 from tasks.ingest.file_hashes import FileHashes
 from tasks.ingest.formats.limits import read_file
+from tasks.ingest.new_options import plain_option_rows, unchanged_options
 from tasks.ingest.prices.read import Reading, passed_over, read_prices, unreadable
 from tasks.log import log
 from tasks.settings.ingest import IngestSettings, NotationSettings
@@ -69,6 +70,8 @@ class Inputs:
     rows: dict[str, dict[int, CompressedFrame]] = field(default_factory=dict)
     """The new rows, by product and by their file's position in `new`."""
     findings: list[Finding] = field(default_factory=list)
+    options: dict[str, dict[int, CompressedFrame]] = field(default_factory=dict)
+    """As `rows`, for options."""
 
 
 def _short_name(path: str) -> str:
@@ -90,10 +93,18 @@ class _FileReader:
     settings: Settings
     history: InputHistory
     as_of: date | None
+    _earlier: dict[int, Reading] = field(default_factory=dict)
+    """By version: the current file as it was then. Its futures and its options both need that."""
 
     def _read(self, path: str, raw: bytes, options: IngestSettings) -> Reading:
         products, terms = self.settings.all_products, self.settings.options
         return read_prices(_short_name(path), raw, products, options, terms=terms)
+
+    def _read_earlier(self, record: Input) -> Reading:
+        if record.version not in self._earlier:
+            raw, options = self.store.read_raw(record.sha256), IngestSettings(**record.ingest)
+            self._earlier[record.version] = self._read(record.path, raw, options)
+        return self._earlier[record.version]
 
     def _already_taken(self, new: Input, rows: pd.DataFrame) -> pd.Series:
         """Which rows an earlier version took from a file of the same path.
@@ -107,8 +118,7 @@ class _FileReader:
                 waiting -= products
                 earlier = rows
                 if (record.sha256, record.ingest) != (new.sha256, new.ingest):
-                    raw = self.store.read_raw(record.sha256)
-                    earlier = self._read(new.path, raw, IngestSettings(**record.ingest)).rows
+                    earlier = self._read_earlier(record).rows
                 if earlier is not None:
                     used = earlier["product"].isin(products) & ~(
                         earlier["date"] > pd.Timestamp(record.through)
@@ -124,37 +134,89 @@ class _FileReader:
         # If the file now has two rows for one price, both must reach the check for conflicts.
         return taken & rows["fits_header"] & ~rows.duplicated(_ROW_COLUMNS[:4], keep=False)
 
-    def add_file(self, inputs: Inputs, path: str, raw: bytes, options: IngestSettings) -> Reading:
-        """Add a file's findings and new rows to `inputs`. The result's own rows are emptied."""
-        reading = self._read(path, raw, options)
-        inputs.findings += reading.findings
-        if (rows := reading.rows) is None:
-            return reading
-        log.info("Read %s: %s rows", _short_name(path), f"{len(rows):,}")
+    def _options_already_taken(self, new: Input, rows: pd.DataFrame) -> pd.Series:
+        """As `_already_taken`, for options."""
+        taken, waiting = pd.Series(False, rows.index), set(new.options)
+        for record in reversed(self.history.records):
+            if record.path == new.path and (products := waiting & set(record.options)):
+                waiting -= products
+                earlier: pd.DataFrame | None = rows
+                if (record.sha256, record.ingest) != (new.sha256, new.ingest):
+                    earlier = self._read_earlier(record).options
+                if earlier is not None:
+                    earlier = plain_option_rows(earlier)
+                    later = earlier["date"] > pd.Timestamp(record.through)
+                    used = earlier["product"].isin(products) & ~later
+                    taken |= unchanged_options(rows, earlier[used])
+        return taken
+
+    def _add_futures(
+        self, inputs: Inputs, record: Input, rows: pd.DataFrame, inferred: bool
+    ) -> None:
+        log.info("Read %s: %s rows", _short_name(record.path), f"{len(rows):,}")
         later = rows["date"] > pd.Timestamp(self.as_of)
-        record = Input(
-            path=path,
-            sha256=sha256(raw),
-            version=self.history.next_version,
-            products=sorted(rows["product"].unique()),
-            refused=[],
-            through=str(self.as_of) if later.any() else None,
-            ingest=options.model_dump(),
-            simulated=bool(rows["simulated"].any()),
-            units_checked=True,
-        )
-        read_before = [earlier for earlier in self.history.records if earlier.path == path]
-        if reading.inferred_contracts and read_before and not read_before[-1].units_checked:
-            inputs.findings.append(_taken_for_front_month(path))
+        read_before = [earlier for earlier in self.history.records if earlier.path == record.path]
+        if inferred and read_before and not read_before[-1].units_checked:
+            inputs.findings.append(_taken_for_front_month(record.path))
             read_before = []
         skipped = later | self._already_taken(record, rows) if read_before else later
         source = len(inputs.new)
         new_rows = (rows[~skipped] if skipped.any() else rows).assign(source=source)
         for code, part in new_rows.groupby("product"):
             inputs.rows.setdefault(code, {})[source] = CompressedFrame(without_unused_texts(part))
+
+    def _add_options(self, inputs: Inputs, record: Input, rows: pd.DataFrame) -> Input:
+        """Return the file's record. No error here may keep its futures from being taken in."""
+        name = _short_name(record.path)
+        log.info("Read %s: %s rows of options", name, f"{len(rows):,}")
+        try:
+            rows = plain_option_rows(rows)
+            later = rows["date"] > pd.Timestamp(self.as_of)
+            new_rows = rows[~(later | self._options_already_taken(record, rows))]
+            parts = {code: CompressedFrame(part) for code, part in new_rows.groupby("product")}
+        except Exception as error:
+            message = f"Its options were not taken in. {error_message(error)}"
+            inputs.findings.append(
+                Finding("warning", "options-failed", "refused", None, None, name, None, message)
+            )
+            return replace(record, options=[], options_refused=record.options)
+        for code, part in parts.items():
+            inputs.options.setdefault(code, {})[len(inputs.new)] = part
+        return record
+
+    def add_file(
+        self, inputs: Inputs, path: str, raw: bytes, options: IngestSettings
+    ) -> Reading | None:
+        """Add a file's findings and new rows to `inputs`.
+
+        The result has no rows of its own, and is None if the file has none that can be used.
+        """
+        reading = self._read(path, raw, options)
+        inputs.findings += reading.findings
+        rows, option_rows = reading.rows, reading.options
+        if not (tables := [table for table in (rows, option_rows) if table is not None]):
+            return None
+        later = any((table["date"] > pd.Timestamp(self.as_of)).any() for table in tables)
+        record = Input(
+            path=path,
+            sha256=sha256(raw),
+            version=self.history.next_version,
+            products=[] if rows is None else sorted(rows["product"].unique()),
+            refused=[],
+            through=str(self.as_of) if later else None,
+            ingest=options.model_dump(),
+            simulated=rows is not None and bool(rows["simulated"].any()),
+            units_checked=True,
+            options=[] if option_rows is None else sorted(option_rows["product"].unique()),
+        )
+        if rows is not None:
+            self._add_futures(inputs, record, rows, reading.inferred_contracts)
+        if option_rows is not None and len(option_rows):
+            record = self._add_options(inputs, record, option_rows)
+        self._earlier.clear()
         inputs.new.append(record)
         inputs.raw[record.sha256] = raw
-        return replace(reading, rows=rows[:0].copy())
+        return replace(reading, rows=None, options=None)
 
 
 def _sources(
@@ -172,15 +234,30 @@ def _sources(
     return sources
 
 
-def _keep_only(inputs: Inputs, source: int, wanted: Collection[str]) -> Counter[str]:
-    """Drop a new file's other products, and count their rows."""
-    record, dropped = inputs.new[source], Counter[str]()
-    for code in set(record.products) - {"", *wanted}:
-        part = inputs.rows.get(code, {}).pop(source, None)
+def _drop(
+    rows: dict[str, dict[int, CompressedFrame]], source: int, codes: set[str]
+) -> Counter[str]:
+    dropped = Counter[str]()
+    for code in codes:
+        part = rows.get(code, {}).pop(source, None)
         dropped[code] = part.rows if part else 0
-        if not inputs.rows.get(code):
-            inputs.rows.pop(code, None)
-    inputs.new[source] = replace(record, products=[c for c in record.products if c not in dropped])
+        if not rows.get(code):
+            rows.pop(code, None)
+    return dropped
+
+
+def _keep_only(
+    inputs: Inputs, source: int, futures: Collection[str], options: Collection[str]
+) -> Counter[str]:
+    """Drop a new file's futures and options of other products, and count their rows."""
+    record = inputs.new[source]
+    dropped = _drop(inputs.rows, source, set(record.products) - {"", *futures})
+    dropped.update(_drop(inputs.options, source, set(record.options) - set(options)))
+    inputs.new[source] = replace(
+        record,
+        products=[code for code in record.products if not code or code in futures],
+        options=[code for code in record.options if code in options],
+    )
     return dropped
 
 
@@ -206,7 +283,7 @@ def _wanted_products(
     """
     wanted = {*settings.named_products, *published}
     for record, reading in zip(inputs.new, readings, strict=True):
-        wanted |= set(() if reading.whole_exchange else record.products)
+        wanted |= set(() if reading.whole_exchange else [*record.products, *record.options])
     return (wanted or set(inputs.rows)) & settings.all_products.keys()
 
 
@@ -239,7 +316,7 @@ def gather_inputs(
         sources.pop(workspace.label(workspace.home / other), None)
 
     def add_file(path: str, raw: bytes, options: IngestSettings) -> None:
-        if (reading := reader.add_file(inputs, path, raw, options)).rows is not None:
+        if reading := reader.add_file(inputs, path, raw, options):
             readings.append(reading)
 
     hashes = FileHashes(workspace)
@@ -255,6 +332,7 @@ def gather_inputs(
             not same
             or same.through
             or same.refused
+            or same.options_refused
             or _may_be_misread(same, options)
             or options.files != IngestSettings(**same.ingest).files
         ):
@@ -283,10 +361,11 @@ def gather_inputs(
     for source, reading in enumerate(readings):
         record = inputs.new[source]
         if reading.whole_exchange:
-            dropped, severity, why = _keep_only(inputs, source, wanted), "info", _NOT_WANTED
+            kept, severity, why = wanted, "info", _NOT_WANTED
         else:
-            dropped = _keep_only(inputs, source, set(record.products) - withheld)
+            kept = {*record.products, *record.options} - withheld
             severity, why = "warning", _NOT_OPTED_IN
+        dropped = _keep_only(inputs, source, kept, kept)
         inputs.findings += passed_over(_short_name(record.path), +dropped, severity, why)
         if dropped or reading.passed_over:
             inputs.new[source] = replace(inputs.new[source], passed_over=wanted_hash)
@@ -307,19 +386,23 @@ def stored_inputs(
     reader, inputs = _FileReader(store, settings, history, as_of), Inputs(history.records)
     for record in records:
         raw, options = store.read_raw(record.sha256), IngestSettings(**record.ingest)
-        if reader.add_file(inputs, record.path, raw, options).rows is not None:
-            _keep_only(inputs, len(inputs.new) - 1, [*record.products, *record.refused])
+        if reader.add_file(inputs, record.path, raw, options):
+            futures = [*record.products, *record.refused]
+            _keep_only(inputs, len(inputs.new) - 1, futures, record.options)
     return inputs
 
 
-def accepted(inputs: Inputs, refused: Collection[str]) -> list[Input]:
-    """The stored files and the new ones, less the products whose new prices were refused."""
+def accepted(inputs: Inputs, refused: Collection[str], valued: Collection[str]) -> list[Input]:
+    """The stored files and the new ones, less the products whose new prices were refused, and
+    less the options of the products that were not `valued`."""
     new = [
         replace(
             record,
             products=[code for code in record.products if code not in refused],
             refused=[code for code in record.products if code in refused],
+            options=[code for code in record.options if code in valued],
+            options_refused=record.options_refused + [c for c in record.options if c not in valued],
         )
         for record in inputs.new
     ]
-    return [*inputs.stored, *(record for record in new if record.products)]
+    return [*inputs.stored, *(record for record in new if record.products or record.options)]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from expectations.findings import RED_LIGHT_CHECK, Finding, new_findings
 from tasks.ingest.new_files import Inputs, accepted
+from tasks.options.stage import StagedOptions
 from tasks.publish.carry_forward import (
     DraftVersion,
     overrides_changed,
@@ -49,10 +50,12 @@ class PublishResult:
         return any(finding.critical for finding in self.findings)
 
 
-def _store_inputs(store: Store, scope: RunScope, inputs: Inputs, refused: set[str]) -> list[Input]:
+def _store_inputs(
+    store: Store, scope: RunScope, inputs: Inputs, refused: set[str], options: StagedOptions
+) -> list[Input]:
     """Keep the bytes of the new files that were used, and return the records of all files."""
     uncovered = {code for file in inputs.new for code in file.products if not scope.covers(code)}
-    records = accepted(inputs, refused | uncovered)
+    records = accepted(inputs, refused | uncovered, options.results.keys())
     for digest in inputs.raw.keys() & {record.sha256 for record in records}:
         store.put("raw", inputs.raw[digest])
     return records
@@ -70,6 +73,7 @@ def assemble_version(
     inputs: Inputs,
     computed: ComputedProducts,
     provenance: Provenance,
+    options: StagedOptions,
 ) -> PublishResult:
     """The version that follows `parent`, ready to publish; or `parent` if nothing has changed."""
     published, results = parent.products if parent else {}, computed.results
@@ -83,7 +87,8 @@ def assemble_version(
 
     products, earlier = published | staged, read_findings(store, parent) if parent else []
     kept = findings_that_stand(earlier, results, held - refused)
-    findings = list(dict.fromkeys(computed.findings + kept))
+    kept += options.findings_that_stand(earlier)
+    findings = list(dict.fromkeys(computed.findings + options.findings + kept))
     to_report = new_findings(findings, earlier)
     outside = [finding for finding in earlier if outside_backfill(finding, scope, products)]
     findings = list(dict.fromkeys(findings + outside))
@@ -91,7 +96,7 @@ def assemble_version(
     version = DraftVersion(products, computed.tables)
     if staged or (parent and (scope.hold_late or overrides_changed(settings, parent, held))):
         version = with_holds(store, settings, scope, version, held)
-    if not staged and version.products is products:
+    if not (staged or (parent and options.changed)) and version.products is products:
         return PublishResult(parent, False, to_report, sorted(refused))
 
     manifest = Manifest(
@@ -99,14 +104,14 @@ def assemble_version(
         parent=parent.version if parent else None,
         as_of=max(state.as_of for state in version.products.values()),
         published_at=_now(),
-        inputs=_store_inputs(store, scope, inputs, refused),
+        inputs=_store_inputs(store, scope, inputs, refused, options),
         settings=settings.resolved(),
         code=code_hash(),
         packages=package_versions(),
         checks=count_by_severity(findings),
         flow_run=provenance.flow_run,
-        products=dict(sorted(version.products.items())),
-        tables=version.tables | {"checks": write_findings(store, findings)},
+        products=dict(sorted(options.with_options(version.products).items())),
+        tables=version.tables | options.tables | {"checks": write_findings(store, findings)},
         audits=parent.audits if parent else {},
         studies=parent.studies if parent else {},
         request=provenance.request,

@@ -7,7 +7,7 @@ import numpy as np
 
 from expectations.findings import Finding
 from tasks.publish.tabulate import Changes
-from tasks.scope import ALL_DAYS
+from tasks.scope import ALL_DAYS, NO_DAY
 from tasks.store.manifest import Part, ProductState
 from tasks.validate.delays import LastPrice
 
@@ -28,6 +28,8 @@ class ProductResult:
     """None if it was not reviewed."""
     needs_whole_ledger: bool = False
     """Whether its recent prices were not enough, so that nothing was done."""
+    prices_since: np.datetime64 = NO_DAY
+    """The first day whose rows of `prices` were written."""
     # These three are large, and are dropped once they are on disk.
     changes: Changes = field(default_factory=dict)
     daily_state: bytes | None = None

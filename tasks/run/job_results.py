@@ -84,6 +84,8 @@ def _daily_state(p: ProductWork) -> ProductState:
         year_margins=p.coverage.year.observations,
         reviewed_to=published.reviewed_to if published else None,
         review_stands_before=None if stands_before == ALL_DAYS else str(stands_before),
+        options_revision=published.options_revision if published else "",
+        options=published.options if published else {},
     )
 
 
@@ -184,7 +186,7 @@ def _result(p: ProductWork, review_seconds: float) -> ProductResult:
         state, (changes, depth) = _daily_state(p), _daily_changes(p)
         restated = bool(published and str(p.margins.since) <= published.as_of)
         packed = None if job.afresh else _packed_state(p, state.revision, fits, depth)
-        result = replace(result, restated=restated, daily_state=packed)
+        result = replace(result, restated=restated, prices_since=p.since, daily_state=packed)
     if job.reviews:
         state, of_review = _with_review(p, state)
         changes, result = changes | of_review, replace(result, review_seconds=review_seconds)

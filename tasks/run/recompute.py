@@ -28,7 +28,7 @@ CHANGED_SINCE_FORMAT_1 = ("backtests", "diagnostics", "emir_tools", "policies", 
 
 
 @dataclass(frozen=True)
-class _Overlay(Store):
+class Overlay(Store):
     """A store that reads the real one, and keeps in memory any file that the real one lacks."""
 
     extra: dict[str, bytes] = field(default_factory=dict)
@@ -91,6 +91,17 @@ def computed_in(version: Manifest, earlier: Mapping[str, ProductState]) -> list[
     ]
 
 
+def table_mismatch(
+    version: int, name: str, code: str, expected: pd.DataFrame, actual: pd.DataFrame
+) -> Iterator[IntegrityProblem]:
+    try:
+        pd.testing.assert_frame_equal(expected, actual, rtol=TOLERANCE, atol=1e-12)
+    except AssertionError as error:
+        difference = " ".join(str(error).split("\n")[:3])
+        problem = f"The table {name} of {code} differs when recomputed: {difference}"
+        yield IntegrityProblem(version, f"tables/{name}", problem)
+
+
 def mismatches(
     store: Store, manifest: Manifest, result: ProductResult
 ) -> Iterator[IntegrityProblem]:
@@ -99,7 +110,7 @@ def mismatches(
     if result.state is None:
         yield IntegrityProblem(version, code, f"{code} does not pass its checks when recomputed.")
         return
-    overlay = _Overlay(store.root)
+    overlay = Overlay(store.root)
     writer = TableWriter(overlay, {})
     writer.add(code, result.changes)
     recomputed = replace(manifest, tables=writer.finish())
@@ -112,9 +123,4 @@ def mismatches(
             expected, actual = (rows.drop(columns="as_of") for rows in (expected, actual))
         if stored.held and name in ("margins", "workings"):
             expected = expected[: len(actual)]
-        try:
-            pd.testing.assert_frame_equal(expected, actual, rtol=TOLERANCE, atol=1e-12)
-        except AssertionError as error:
-            difference = " ".join(str(error).split("\n")[:3])
-            problem = f"The table {name} of {code} differs when recomputed: {difference}"
-            yield IntegrityProblem(version, f"tables/{name}", problem)
+        yield from table_mismatch(version, name, code, expected, actual)

@@ -92,7 +92,7 @@ class Staging:
             gone = run.published.keys() - run.settings.all_products.keys()
             findings += [_retired(code) for code in sorted(gone) if run.scope.covers(code)]
             if not any(finding.critical or finding.check == "retired" for finding in findings):
-                _require_prices(run.scope, self.planner.codes)
+                _require_prices(run.scope, self.planner.codes, sorted(self.planner.inputs.options))
             last_prices = {r.code: r.last_price for r in results if r.last_price}
             findings += check_delays(run.settings.all_products, run.scope, last_prices)
         return ComputedProducts(results, findings, self.writer.finish())
@@ -103,10 +103,15 @@ def _retired(code: str) -> Finding:
     return Finding("warning", "retired", "kept", code, None, None, None, message)
 
 
-def _require_prices(scope: RunScope, codes: list[str]) -> None:
+def _require_prices(scope: RunScope, codes: list[str], with_options: list[str]) -> None:
     for code in scope.backfill.products if scope.backfill else ():
         if code not in codes:
             raise UsageError(f"There are no prices of {code} on or before {scope.as_of}.")
+    if with_options and not codes:
+        raise UsageError(
+            f"There are options on {', '.join(with_options)}, but no futures yet, and a first"
+            " version needs futures. Name a file of futures too, or put both files in the inbox."
+        )
     if not codes:
         raise UsageError(f"There are no prices on or before {scope.as_of}.")
 

@@ -1,7 +1,7 @@
 """The record of an input file, and its short form in a manifest."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -25,6 +25,10 @@ class Input:
     The file is read again when that changes."""
     units_checked: bool = False
     """False for a file of store format 1, whose prices may be in a vendor's unit."""
+    options: list[str] = field(default_factory=list)
+    """The products whose options were taken. `products` and `refused` are about futures alone."""
+    options_refused: list[str] = field(default_factory=list)
+    """Those whose options were not valued. They are tried again if the file is sent again."""
 
 
 def _ranges(codes: list[str], places: dict[str, int]) -> list[list[int]]:
@@ -52,7 +56,7 @@ def pack_inputs(records: list[Input], version: int) -> dict[str, Any]:
     places: dict[str, int] = {}
     ranges: dict[tuple[str, ...], list[list[int]]] = {}
     for record in records:
-        fields = dict(vars(record))
+        fields = {k: v for k, v in vars(record).items() if v or not k.startswith("options")}
         if record.version == version:
             inputs.append(fields)
             continue

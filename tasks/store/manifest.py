@@ -100,7 +100,8 @@ class ProductState:
     options_revision: str = field(default="", compare=False)
     """A name that changes whenever its `option_prices` or `smiles` do. Empty without options."""
     options: dict[str, Any] = field(default_factory=dict, compare=False)
-    """How its options were valued: `american`, `paid`, `tick`, `model` and `defined`."""
+    """How its options were valued: `american`, `paid`, `tick`, `model` and `defined`; and hashes
+    of the settings and code (`fingerprint`) and of the futures and rates (`market`)."""
 
     @property
     def point_value(self) -> float:
@@ -190,7 +191,7 @@ class Manifest:
         """A release of format 1 refuses a key that it doesn't know."""
         data = {"format": self.format, **asdict(self)}
         for record in data["inputs"]:
-            del record["units_checked"]
+            del record["units_checked"], record["options"], record["options_refused"]
         for code, state in data["products"].items():
             data["products"][code] = {key: state[key] for key in _STATE_OF_FORMAT_1}
         for name, parts in self.tables.items():

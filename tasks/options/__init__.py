@@ -1,0 +1,1 @@
+"""Check options' settlements, and derive their implied volatilities and smiles."""
