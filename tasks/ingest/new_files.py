@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -18,10 +18,11 @@ from tasks.errors import UnreadableFile, error_message
 from tasks.ingest.compressed_frame import CompressedFrame
 from tasks.ingest.file_hashes import FileHashes
 from tasks.ingest.formats.limits import read_file
-from tasks.ingest.new_options import plain_option_rows, unchanged_options
+from tasks.ingest.new_options import plain_option_rows, unchanged_options, with_another_expiry
 from tasks.ingest.prices.read import Reading, passed_over, read_prices, unreadable
 from tasks.log import log
 from tasks.settings.ingest import IngestSettings, NotationSettings
+from tasks.settings.options import OptionSettings
 from tasks.settings.schema import Settings
 from tasks.store.manifest import Input
 from tasks.store.store import Store, sha256
@@ -78,6 +79,11 @@ def _short_name(path: str) -> str:
     return path.removeprefix("inbox/") if path.startswith("inbox/") else PurePosixPath(path).name
 
 
+def _option_terms(settings: Settings) -> dict[str, Any]:
+    products = settings.options.products
+    return {code: own.model_dump(mode="json", exclude_none=True) for code, own in products.items()}
+
+
 def _taken_for_front_month(path: str) -> Finding:
     message = (
         "The file names its contracts, but an earlier release read it as the front month. Its"
@@ -96,14 +102,16 @@ class _FileReader:
     _earlier: dict[int, Reading] = field(default_factory=dict)
     """By version: the current file as it was then. Its futures and its options both need that."""
 
-    def _read(self, path: str, raw: bytes, options: IngestSettings) -> Reading:
-        products, terms = self.settings.all_products, self.settings.options
-        return read_prices(_short_name(path), raw, products, options, terms=terms)
+    def _read(
+        self, path: str, raw: bytes, options: IngestSettings, terms: OptionSettings
+    ) -> Reading:
+        return read_prices(_short_name(path), raw, self.settings.all_products, options, terms=terms)
 
     def _read_earlier(self, record: Input) -> Reading:
         if record.version not in self._earlier:
             raw, options = self.store.read_raw(record.sha256), IngestSettings(**record.ingest)
-            self._earlier[record.version] = self._read(record.path, raw, options)
+            terms = OptionSettings(products=record.options_terms)
+            self._earlier[record.version] = self._read(record.path, raw, options, terms)
         return self._earlier[record.version]
 
     def _already_taken(self, new: Input, rows: pd.DataFrame) -> pd.Series:
@@ -134,21 +142,26 @@ class _FileReader:
         # If the file now has two rows for one price, both must reach the check for conflicts.
         return taken & rows["fits_header"] & ~rows.duplicated(_ROW_COLUMNS[:4], keep=False)
 
-    def _options_already_taken(self, new: Input, rows: pd.DataFrame) -> pd.Series:
-        """As `_already_taken`, for options."""
-        taken, waiting = pd.Series(False, rows.index), set(new.options)
+    def _new_options(self, new: Input, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows that no earlier version took from a file of the same path."""
+        taken, waiting, withdrawn = pd.Series(False, rows.index), set(new.options), []
         for record in reversed(self.history.records):
             if record.path == new.path and (products := waiting & set(record.options)):
                 waiting -= products
-                earlier: pd.DataFrame | None = rows
-                if (record.sha256, record.ingest) != (new.sha256, new.ingest):
-                    earlier = self._read_earlier(record).options
-                if earlier is not None:
-                    earlier = plain_option_rows(earlier)
-                    later = earlier["date"] > pd.Timestamp(record.through)
-                    used = earlier["product"].isin(products) & ~later
-                    taken |= unchanged_options(rows, earlier[used])
-        return taken
+                same_file, earlier = record.sha256 == new.sha256, rows
+                read_alike = (record.ingest, record.options_terms) == (
+                    new.ingest,
+                    new.options_terms,
+                )
+                if not (same_file and read_alike):
+                    stored = self._read_earlier(record).options
+                    earlier = rows[:0] if stored is None else plain_option_rows(stored)
+                later = earlier["date"] > pd.Timestamp(record.through)
+                earlier = earlier[earlier["product"].isin(products) & ~later]
+                taken |= unchanged_options(rows, earlier)
+                if record.options_terms != new.options_terms:
+                    withdrawn.append(with_another_expiry(earlier, rows))
+        return pd.concat([rows[~taken], *withdrawn])
 
     def _add_futures(
         self, inputs: Inputs, record: Input, rows: pd.DataFrame, inferred: bool
@@ -170,9 +183,8 @@ class _FileReader:
         name = _short_name(record.path)
         log.info("Read %s: %s rows of options", name, f"{len(rows):,}")
         try:
-            rows = plain_option_rows(rows)
-            later = rows["date"] > pd.Timestamp(self.as_of)
-            new_rows = rows[~(later | self._options_already_taken(record, rows))]
+            rows = plain_option_rows(rows[~(rows["date"] > pd.Timestamp(self.as_of))])
+            new_rows = self._new_options(record, rows)
             parts = {code: CompressedFrame(part) for code, part in new_rows.groupby("product")}
         except Exception as error:
             message = f"Its options were not taken in. {error_message(error)}"
@@ -191,7 +203,7 @@ class _FileReader:
 
         The result has no rows of its own, and is None if the file has none that can be used.
         """
-        reading = self._read(path, raw, options)
+        reading = self._read(path, raw, options, self.settings.options)
         inputs.findings += reading.findings
         rows, option_rows = reading.rows, reading.options
         if not (tables := [table for table in (rows, option_rows) if table is not None]):
@@ -208,6 +220,7 @@ class _FileReader:
             simulated=rows is not None and bool(rows["simulated"].any()),
             units_checked=True,
             options=[] if option_rows is None else sorted(option_rows["product"].unique()),
+            options_terms=_option_terms(self.settings),
         )
         if rows is not None:
             self._add_futures(inputs, record, rows, reading.inferred_contracts)
@@ -319,7 +332,7 @@ def gather_inputs(
         if reading := reader.add_file(inputs, path, raw, options):
             readings.append(reading)
 
-    hashes = FileHashes(workspace)
+    hashes, terms = FileHashes(workspace), _option_terms(settings)
     for path, read in sources.items():
         try:
             digest, content = hashes.of(path, read)
@@ -333,6 +346,7 @@ def gather_inputs(
             or same.through
             or same.refused
             or same.options_refused
+            or same.options_terms != terms
             or _may_be_misread(same, options)
             or options.files != IngestSettings(**same.ingest).files
         ):

@@ -28,3 +28,14 @@ def _signatures(rows: pd.DataFrame) -> pd.Series:
 def unchanged_options(rows: pd.DataFrame, earlier: pd.DataFrame) -> pd.Series:
     """Which rows are as they were. Removing one of two conflicting rows changes the other."""
     return _signatures(rows).isin(_signatures(earlier))
+
+
+def with_another_expiry(earlier: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Withdrawals of the `earlier` rows that `rows` have only under a corrected expiry rule."""
+
+    def in_rows(columns: list[str]) -> pd.Series:
+        before, now = (pd.util.hash_pandas_object(t[columns], index=False) for t in (earlier, rows))
+        return before.isin(now)
+
+    same_option = in_rows([column for column in OPTION_KEY if column != "expiry"])
+    return earlier[same_option & ~in_rows(OPTION_KEY)].assign(settle=float("nan"))

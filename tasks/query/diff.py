@@ -1,7 +1,7 @@
 """What changed from one version to another."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, groupby
 from typing import Any, NamedTuple
@@ -13,8 +13,9 @@ import pyarrow as pa
 from tasks.query.current_margins import read_last_closes
 from tasks.store.manifest import Manifest
 from tasks.store.schemas import date_column
+from tasks.store.schemas.options import PRODUCT_TABLES as OPTION_TABLES
 from tasks.store.store import Store
-from tasks.store.tables import read_by_product, to_frame
+from tasks.store.tables import read_by_product, read_columns, read_table, to_frame
 
 _AMOUNTS = ("margin_long_per_lot", "margin_short_per_lot")
 _BATCH_ROWS = 500_000
@@ -55,10 +56,12 @@ def _joined(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> pd.DataFra
     return old.merge(new, on=keys, how="outer", suffixes=("_old", ""), indicator="side")
 
 
-def _unshared_files(version: Manifest, other: Manifest) -> Manifest:
-    """The version, with only those files of prices and margins that the other version lacks."""
+def _unshared_files(
+    version: Manifest, other: Manifest, names: Iterable[str] = ("prices", "margins")
+) -> Manifest:
+    """The version, with only those files of the tables `names` that the other version lacks."""
     tables = {}
-    for name in ("prices", "margins"):
+    for name in names:
         shared = {part.path for part in other.tables.get(name, [])}
         tables[name] = [part for part in version.tables.get(name, []) if part.path not in shared]
     return replace(version, tables=tables)
@@ -124,6 +127,35 @@ def _table_differences(
     yield from _margin_differences("restated margin", rows[earlier])
 
 
+def _option_differences(
+    store: Store, old: Manifest, new: Manifest, code: str
+) -> Iterator[Difference]:
+    """Options' corrected prices and verdicts, the count of new prices, and restated smiles."""
+    unshared = [_unshared_files(*pair, OPTION_TABLES) for pair in ((old, new), (new, old))]
+    then, now = (read_table(store, version, "option_prices", code) for version in unshared)
+    rows = _joined(then, now, ["date", "expiry", "type", "strike"])
+    last = read_columns(store, old, "option_prices", code, "date")["date"].max()
+    later = (rows["side"] == "right_only") & ~(rows["date"] <= last)
+    for item in ("settle", "set_aside"):
+        before, after = rows[f"{item}_old"], rows[item]
+        differs = ~later & (before != after) & (before.notna() | after.notna())
+        for row in rows[differs].to_dict("records"):
+            why = f"{row['type']} {row['strike']:.10g}, expiry {row['expiry']:%Y-%m-%d}"
+            why += "" if pd.isna(row["line"]) else f": {row['file']}, line {row['line']:.0f}"
+            place = code, row["contract"], f"{row['date']:%Y-%m-%d}"
+            yield Difference("option price", item, row[f"{item}_old"], row[item], *place, why)
+    if len(days := rows["date"][later]):
+        day, why = f"{days.max():%Y-%m-%d}", f"from {days.min():%Y-%m-%d}"
+        yield Difference("option prices", "new", None, len(days), code, None, day, why)
+    then, now = (read_table(store, version, "smiles", code) for version in unshared)
+    rows = _joined(then, now, ["date", "expiry"])
+    same = np.isclose(rows["volatility_old"], rows["volatility"], rtol=1e-9, atol=0)
+    for row in rows[(rows["date"] <= last) & ~same].to_dict("records"):
+        place = code, row["contract"], f"{row['date']:%Y-%m-%d}"
+        values, why = (row["volatility_old"], row["volatility"]), f"expiry {row['expiry']:%Y-%m-%d}"
+        yield Difference("smile", "volatility", *values, *place, why)
+
+
 def _product_differences(store: Store, old: Manifest, new: Manifest) -> Iterator[Difference]:
     """Products are compared in batches, which is quick and bounds the memory."""
     codes = sorted(old.products.keys() | new.products.keys())
@@ -152,7 +184,7 @@ def _product_differences(store: Store, old: Manifest, new: Manifest) -> Iterator
 
 def differences(store: Store, old: Manifest, new: Manifest) -> Iterator[Difference]:
     """All differences: first in inputs, settings, software, audits and studies, and then each
-    product's prices, current margins and restated earlier margins."""
+    product's prices, current margins and restated earlier margins; and last in options."""
     yield from _changed_entries(
         "input", *({i.path: i.sha256 for i in m.inputs} for m in (old, new))
     )
@@ -165,3 +197,6 @@ def differences(store: Store, old: Manifest, new: Manifest) -> Iterator[Differen
         "study", *({n: s.version for n, s in m.studies.items()} for m in (old, new))
     )
     yield from _product_differences(store, old, new)
+    for code in sorted(old.products.keys() & new.products.keys()):
+        if old.products[code].options_revision != new.products[code].options_revision:
+            yield from _option_differences(store, old, new, code)

@@ -12,6 +12,7 @@ from riskmodels.margin.coverage import coverage_splits
 from riskmodels.sides import SIDES
 from tasks.query.number_formats import price_unit
 from tasks.report import charts
+from tasks.report.options import options_section
 from tasks.report.payload import Rows, records
 from tasks.report.policies import policy_section
 from tasks.report.summary import review_is_behind
@@ -75,6 +76,7 @@ def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, An
     rolling = columns("rolling_backtests", code, "date nearby model conditional")
     expiries = columns("margins", code, "as_of effective contract expiry")
     policy_tables, policy_charts = policy_section(read, today, state.point_value)
+    options = options_section(store, manifest, code)
     chart_data = {
         **policy_charts,
         "unit": unit,
@@ -86,6 +88,7 @@ def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, An
         "term": charts.term_structure(forecasts, today),
         "rolling": charts.rolling_charts(rolling),
         "shapes": charts.shape_charts(series, one_day_var),
+        "smiles": options["lines"] if options else [],
     }
     return {
         **policy_tables,
@@ -102,5 +105,6 @@ def product_section(store: Store, manifest: Manifest, code: str) -> dict[str, An
         "backtests": _backtest_rows(read("backtests")),
         "diagnostics": _diagnostic_rows(diagnostics),
         "basis": diagnostics["basis"].iloc[0] if len(diagnostics) else "pnl",
+        "options": options,
         "charts": chart_data,
     }

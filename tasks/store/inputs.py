@@ -29,6 +29,8 @@ class Input:
     """The products whose options were taken. `products` and `refused` are about futures alone."""
     options_refused: list[str] = field(default_factory=list)
     """Those whose options were not valued. They are tried again if the file is sent again."""
+    options_terms: dict[str, Any] = field(default_factory=dict)
+    """The user's [options.products], under which it was read."""
 
 
 def _ranges(codes: list[str], places: dict[str, int]) -> list[list[int]]:

@@ -191,7 +191,8 @@ class Manifest:
         """A release of format 1 refuses a key that it doesn't know."""
         data = {"format": self.format, **asdict(self)}
         for record in data["inputs"]:
-            del record["units_checked"], record["options"], record["options_refused"]
+            for key in ("units_checked", "options", "options_refused", "options_terms"):
+                del record[key]
         for code, state in data["products"].items():
             data["products"][code] = {key: state[key] for key in _STATE_OF_FORMAT_1}
         for name, parts in self.tables.items():

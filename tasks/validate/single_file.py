@@ -26,14 +26,17 @@ def _read(path: Path, settings: Settings, product: str | None) -> Reading:
     code = product and (Catalogue(products, options.aliases).code(product) or product)
     raw = read_file(path)
     reading = read_prices(path.name, raw, products, options, code, settings.options)
-    if code is None or (rows := reading.rows) is None:
+    tables = {name: t for name in ("rows", "options") if (t := getattr(reading, name)) is not None}
+    if code is None or not tables:
         return reading
-    in_file = [name for name in rows["product"].unique() if name]
+    counts = sum((Counter(table["product"]) for table in tables.values()), Counter[str]())
+    in_file = [name for name in counts if name]
     for wanted in (code, f"{code}-SPOT"):
         if same := [name for name in in_file if name.upper() == wanted.upper()]:
-            kept = rows["product"].isin([*same, ""])
-            others = passed_over(path.name, Counter(rows["product"][~kept]), "info", "as asked")
-            return Reading(rows[kept], reading.findings + others)
+            kept = {name: t[t["product"].isin([*same, ""])] for name, t in tables.items()}
+            dropped = Counter({name: counts[name] for name in in_file if name not in same})
+            others = passed_over(path.name, dropped, "info", "as asked")
+            return Reading(kept.get("rows"), reading.findings + others, options=kept.get("options"))
     if len(in_file) == 1 and code in products and not products[code].built_in:
         entries = options.files or [FileSettings(match="*")]
         files = [entry.model_copy(update={"product": code}) for entry in entries]
@@ -43,19 +46,29 @@ def _read(path: Path, settings: Settings, product: str | None) -> Reading:
     raise UsageError(f"{path.name} has no rows of {product!r}, only of {listed}.")
 
 
-def check_file(
-    path: Path, settings: Settings, product: str | None
-) -> tuple[pd.DataFrame | None, list[Finding]]:
-    """The file's usable prices, or None if it can't be read; and the findings."""
+def read_alone(path: Path, settings: Settings, product: str | None) -> Reading:
     try:
-        reading = _read(path, settings, product)
+        return _read(path, settings, product)
     except UnreadableFile as error:
-        return None, [unreadable(path.name, error)]
-    if (rows := reading.rows) is None:
+        return Reading(None, [unreadable(path.name, error)])
+
+
+def check_reading(
+    name: str, reading: Reading, settings: Settings
+) -> tuple[pd.DataFrame | None, list[Finding]]:
+    """The usable prices of futures, or None if there are none to check; and the findings."""
+    rows, has_options = reading.rows, reading.options is not None and len(reading.options)
+    if rows is None or (rows.empty and has_options):
         return None, reading.findings
     if rows.empty:
         nothing = UnreadableFile("The file has no price of a known product.")
-        return None, [*reading.findings, unreadable(path.name, nothing)]
+        return None, [*reading.findings, unreadable(name, nothing)]
     suspect = set(rows["product"].unique()) if (rows["product"] == "").any() else set()
     checked = check_rows(settings, rows.assign(source=0), None, suspect, whole=False)
     return as_text(checked.prices[PRICES]), reading.findings + checked.findings
+
+
+def check_file(
+    path: Path, settings: Settings, product: str | None
+) -> tuple[pd.DataFrame | None, list[Finding]]:
+    return check_reading(path.name, read_alone(path, settings, product), settings)

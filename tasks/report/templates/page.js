@@ -28,6 +28,7 @@ function wireProduct(section, data) {
   show.model();
   if (!data.term) return;
   drawPrices(find(".prices"), data.prices, data.unit);
+  for (const chart of section.querySelectorAll(".smiles")) drawSmiles(chart, data.smiles, data.unit);
   for (const side of ["long", "short"]) {
     drawTermStructure(find(`.term-${side}`), data.term, side, data.unit);
     drawBuildUp(find(`.build-${side}`), data.build_up, side, data.currency);

@@ -78,6 +78,17 @@ function drawPrices(element, curves, unit) {
   draw(element, lines, { hovermode: "x unified", showlegend: true, xaxis, yaxis: axis(`price, ${unit}`, { hoverformat: ",.5~r" }) });
 }
 
+function drawSmiles(element, smiles, unit) {
+  const styles = [{ color: BLUE }, { color: ORANGE, dash: "dash" }, { color: GREEN, dash: "dashdot" }, { color: GREY, dash: "dot" }];
+  const lines = smiles.filter(({ model }) => model === element.dataset.model).map(({ name, strikes, volatilities }, index) => ({
+    name, x: unpack(strikes), y: unpack(volatilities), mode: "lines+markers", marker: { size: 3 }, line: styles[index],
+  }));
+  const yaxis = element.dataset.model === "black"
+    ? axis("Black volatility", { tickformat: ".1~%" })
+    : axis(`Bachelier volatility, ${unit}`, { hoverformat: ",.4~r" });
+  draw(element, lines, { showlegend: true, xaxis: axis(`strike, ${unit}`, { hoverformat: ",.6~r" }), yaxis });
+}
+
 function drawCoverage(element, series, unit) {
   const x = unpackDays(series.days);
   const pnl = unpack(series.pnl);
