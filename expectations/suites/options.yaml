@@ -46,7 +46,7 @@ expectations:
     once_per: [product, date]
     message: >-
       {count} option(s) on {product} have no price of their future on {date:%Y-%m-%d}, such as
-      {contract} {type} {strike:.10g} of expiry {expiry:%Y-%m-%d}. They are valued once that price arrives.
+      {contract} {type} {strike:.10g} of expiry {expiry:%Y-%m-%d}. They will be valued once that price arrives.
 
 - type: expect_column_values_to_not_be_in_set
   kwargs: {column: set_aside, value_set: [bounds]}

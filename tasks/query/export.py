@@ -31,8 +31,10 @@ def _escape_formulas(column: pa.ChunkedArray) -> pa.ChunkedArray:
 def write_csv(names: list[str], parts: Iterable[pa.Table], output: BinaryIO) -> None:
     """Write the columns `names`. Text that looks like a formula gets a leading apostrophe."""
     output.write(",".join(names).encode() + b"\n")
-    for part in parts:
+    for part in filter(len, parts):
         table = pa.table([_escape_formulas(part[name]) for name in names], names=names)
+        # Arrow writes stray bytes for a first chunk that has no rows.
+        table = table.combine_chunks()
         # Arrow quotes either all text or none, and refuses the latter if a cell needs quotes.
         for quoting in ("none", "needed"):
             buffer = pa.BufferOutputStream()

@@ -14,7 +14,7 @@ from tasks.workspace import Workspace
 from tests.flows.conftest import chart_traces, open_report
 from tests.markets import market, option_market, shared_file, with_options
 
-FUTURES = market(start="2019-09-02")
+FUTURES = market(start="2019-06-03")
 OPTIONS = option_market(FUTURES, days=8, rate=0.02).drop(columns="true_volatility")
 FRIDAY, MONDAY, TUESDAY = "2020-06-26", "2020-06-29", "2020-06-30"
 EUROPEAN = "review.every = 'week'\noptions.products.CL.american = false\n"
@@ -182,7 +182,7 @@ def test_recomputing_finds_other_volatilities(desk, monkeypatch):
 
 
 def test_a_backfill_takes_the_options_of_its_own_products(desk):
-    brent = market("BRN", start="2019-09-02", end=FRIDAY)
+    brent = market("BRN", start="2019-06-03", end=FRIDAY)
     options = option_market(brent, days=1).drop(columns="true_volatility")
     desk.file(pd.concat([options, on(OPTIONS, FRIDAY)[:1].assign(settle=np.nan)]), "inbox/new.csv")
     assert desk("backfill", "--start", FRIDAY, "--end", FRIDAY, "--product", "CL").status == 0
@@ -203,7 +203,8 @@ def test_check_values_a_files_options(desk):
     assert "prices.csv, line 8" in alone.err
     mixed = desk("check", desk.file(on(both(TUESDAY), TUESDAY)), "--product", "CL").table
     assert mixed["type"].value_counts().to_dict() == {"C": 26, "P": 26, "F": 12}
-    assert mixed["implied_volatility"].median() == pytest.approx(0.33, abs=0.03)
+    true = option_market(FUTURES, days=1)["true_volatility"].median()
+    assert mixed["implied_volatility"].median() == pytest.approx(true, abs=0.02)
 
 
 def test_the_report_shows_the_smiles_and_the_bad_quotes(desk, browser):
