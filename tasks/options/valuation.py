@@ -10,7 +10,7 @@ from expectations.findings import Finding
 from expectations.runner import run_suite
 from riskmodels.contracts.listing import as_days, as_months
 from riskmodels.contracts.options import OptionSpec
-from riskmodels.options.chain import value_chain
+from riskmodels.options.chain import parity_future, value_chain
 from tasks.options.interest_rates import STALE_DAYS, rates_on
 from tasks.options.merge import CONFLICT
 from tasks.settings.schema import Settings
@@ -67,12 +67,15 @@ def _value_series(spec: OptionSpec, rows: pd.DataFrame) -> tuple[pd.DataFrame, p
     )
     usable, is_call = np.flatnonzero(set_aside == ""), (rows["type"] == "C").to_numpy()
     strike, settle, future, rate, days = (
-        rows[name].to_numpy() for name in ("strike", "settle", "future", "rate", "days_to_expiry")
+        rows[name].to_numpy(copy=True)
+        for name in ("strike", "settle", "future", "rate", "days_to_expiry")
     )
     starts = np.flatnonzero(~rows[SERIES_KEY].iloc[usable].duplicated())
     deviations, firsts, smiles = np.array(list(SMILE_POINTS.values())), [], []
     for start, end in pairwise([*starts, len(usable)]):
         own, first = usable[start:end], usable[start]
+        quotes = is_call[own], strike[own], settle[own]
+        future[own] = parity_future(*quotes, future[first], spec.tick)
         # Black's model has no price at all for a future at or below zero, whatever the setting.
         normal = bool(
             spec.model == "bachelier"
@@ -80,9 +83,7 @@ def _value_series(spec: OptionSpec, rows: pd.DataFrame) -> tuple[pd.DataFrame, p
             or (spec.model == "auto" and strike[own].min() <= 0)
         )
         chain = value_chain(
-            is_call[own],
-            strike[own],
-            settle[own],
+            *quotes,
             future[first],
             days[first] / _DAYS_A_YEAR,
             rate[first],
@@ -92,13 +93,14 @@ def _value_series(spec: OptionSpec, rows: pd.DataFrame) -> tuple[pd.DataFrame, p
         )
         set_aside[own] = chain.set_aside
         volatility[own] = np.where(set_aside[own] == "", chain.implied_volatility, np.nan)
-        if chain.smile is not None and (count := np.isfinite(volatility[own]).sum()):
+        if count := np.isfinite(volatility[own]).sum():
             firsts.append(first)
             points = chain.smile.at_deviations(deviations)
             smiles.append(("bachelier" if normal else "black", count, *points))
+    rows = rows.assign(future=future, set_aside=set_aside, implied_volatility=volatility)
     series = rows[[*SERIES_KEY, "future", "rate"]].iloc[firsts].reset_index(drop=True)
     series = series.join(pd.DataFrame(smiles, columns=["model", "quotes", *SMILE_POINTS]))
-    return rows.assign(set_aside=set_aside, implied_volatility=volatility), series[list(SMILES)]
+    return rows, series[list(SMILES)]
 
 
 def _assumed(code: str) -> Finding:

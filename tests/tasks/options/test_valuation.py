@@ -77,6 +77,13 @@ def test_a_price_that_allows_an_arbitrage_is_set_aside(types, added, reason):
     assert [finding.check for finding in valued.findings] == [f"option-{bad.set_aside}"]
 
 
+def test_a_series_is_valued_at_the_future_that_it_was_settled_against():
+    options = option_market(FUTURES, days=1, contracts=1)
+    [smile] = value(options, FUTURES.assign(settle=FUTURES["settle"] + 0.05)).smiles.itertuples()
+    true = FUTURES.set_index(["date", "contract"])["settle"][smile.date, smile.contract]
+    assert smile.future == pytest.approx(true, abs=0.011)
+
+
 def test_a_days_faults_of_one_kind_share_a_finding():
     valued = value(option_market(FUTURES, days=2), FUTURES[:0])
     assert [finding.message[:12] for finding in valued.findings] == ["52 option(s)"] * 2
