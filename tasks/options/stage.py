@@ -16,7 +16,7 @@ from tasks.fingerprints import next_revision, options_fingerprint
 from tasks.ingest.compressed_frame import CompressedFrame
 from tasks.options.interest_rates import first_changed_rate, rates_on
 from tasks.options.merge import merge_quotes
-from tasks.options.valuation import ValuedOptions, value_quotes
+from tasks.options.valuation import ValuedQuotes, value_quotes
 from tasks.scope import ALL_DAYS, NO_DAY
 from tasks.settings.schema import Settings
 from tasks.store.changes import TableChange, TableWriter, table_change
@@ -134,7 +134,7 @@ def _has_new_market(
 
 
 def _changes(
-    request: OptionsRequest, code: str, valued: ValuedOptions, days: pd.Series
+    request: OptionsRequest, code: str, valued: ValuedQuotes, days: pd.Series
 ) -> dict[str, TableChange]:
     """Replace the rows of `days`, and keep those of the days between them."""
     since, changes = days.min().date(), {}

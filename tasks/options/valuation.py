@@ -20,7 +20,7 @@ SERIES_KEY = ["date", "product", "contract", "expiry"]
 _DAYS_A_YEAR = 365
 
 
-class ValuedOptions(NamedTuple):
+class ValuedQuotes(NamedTuple):
     option_prices: pd.DataFrame
     smiles: pd.DataFrame
     findings: list[Finding]
@@ -114,7 +114,7 @@ def _assumed(code: str) -> Finding:
 
 def value_quotes(
     settings: Settings, code: str, quotes: pd.DataFrame, futures: pd.DataFrame, rates: pd.DataFrame
-) -> ValuedOptions:
+) -> ValuedQuotes:
     """Value the `quotes` of `merge_quotes`, given the product's rows of the table `prices`."""
     spec = settings.option_spec(code)
     rows, smiles = _value_series(spec, _measure(settings, code, quotes, futures, rates))
@@ -123,4 +123,4 @@ def value_quotes(
     findings = run_suite("options", rows, **limits).findings if len(rows) else []
     findings += [] if spec.defined else [_assumed(code)]
     rows = rows.assign(set_aside=rows["set_aside"].where(rows["set_aside"] != ""))
-    return ValuedOptions(rows[list(OPTION_PRICES)], smiles, findings)
+    return ValuedQuotes(rows[list(OPTION_PRICES)], smiles, findings)
