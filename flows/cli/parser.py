@@ -224,6 +224,20 @@ def build_parser() -> argparse.ArgumentParser:
         help="a trade to add, such as CL 2020-05 -10 to sell ten lots; repeat it for several",
     )
     what_if.add_argument(
+        "--option",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("PRODUCT CONTRACT TYPE STRIKE LOTS", "EXPIRY"),
+        help="a trade in an option, such as CL 2020-05 C 45 -10 to sell ten calls at 45; add the"
+        " option's last trading day if the future has several series; repeat it for several",
+    )
+    what_if.add_argument(
+        "--currency",
+        metavar="CODE",
+        help="the currency to margin the account in, such as EUR (default: the account's own)",
+    )
+    what_if.add_argument(
         "--replay",
         type=_period,
         metavar="PERIOD",

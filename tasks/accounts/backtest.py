@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from riskmodels.portfolio.backtest import backtest_statistics, historical_margins
+from riskmodels.portfolio.backtest import backtest_statistics
 from riskmodels.portfolio.past_positions import recent_closes
 from riskmodels.portfolio.spread_backtest import FAILING_P_VALUE, spread_backtest
 from tasks.accounts.market_data import first_few
 from tasks.accounts.portfolio import Portfolio
+from tasks.accounts.position_rows import with_options
 from tasks.accounts.results import AccountTables
 from tasks.store.schemas import SCHEMAS
 from tasks.store.tables import read_table
@@ -18,8 +19,10 @@ POSITIONS_AT_ONCE = 1_000_000
 
 
 def _account_days(portfolio: Portfolio, days: int) -> pd.DataFrame:
-    """The days on which every contract of an account had a margin, and a P&L followed."""
-    rows, data = portfolio.rows.assign(account=portfolio.book.account), portfolio.markets
+    """The days on which every position of an account had a margin, and a P&L followed."""
+    data, numbers = portfolio.markets, portfolio.book.account
+    rows = with_options(portfolio.rows).drop(columns=["type", "strike", "expiry"])
+    rows = rows.assign(account=numbers, currency=portfolio.currencies.to_numpy(object)[numbers])
     if (rows := rows[rows["lots"] != 0]).empty:
         return pd.DataFrame()
     markets = data.of(portfolio.codes)
@@ -27,7 +30,7 @@ def _account_days(portfolio: Portfolio, days: int) -> pd.DataFrame:
     # A batch has whole days, so each product's scenarios of a day are computed once.
     sizes = closes["account"].map(rows["account"].value_counts()).groupby(closes["as_of"]).sum()
     tables = [
-        historical_margins(batch.merge(rows, on="account"), markets, data.rules).dropna()
+        data.historical(batch.merge(rows, on="account")).dropna()
         for _, batch in closes.groupby(closes["as_of"].map(sizes.cumsum() // POSITIONS_AT_ONCE))
     ]
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

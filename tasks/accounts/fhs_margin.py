@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 
 from riskmodels.arrays import FloatArray
-from riskmodels.portfolio.accounts import PARTS, WorstScenarios, worst_scenarios
+from riskmodels.portfolio.accounts import WorstScenarios, worst_scenarios
 from riskmodels.portfolio.change import MarginChange, Revaluations, attribute_change
+from tasks.accounts.currencies import conversion_rate
 from tasks.accounts.holds import read_accounts
-from tasks.accounts.portfolio import Portfolio, contracts_of, rows_with_margins
+from tasks.accounts.portfolio import Portfolio
+from tasks.accounts.position_rows import contracts_of, rows_with_margins
 from tasks.accounts.results import (
     DEFAULT_METHOD,
     AccountTables,
     files_of_other_closes,
 )
+from tasks.accounts.sensitivities import greeks_table, grid_table, position_greeks
 
 
 def _revalue(
@@ -30,8 +33,12 @@ def _revalue(
     codes = positions["product"].unique()
     live = {code: set(data.at(code, close).live_contracts(close)) for code in codes}
     survives = np.array([name in live[code] for code, name in contracts_of(positions)], bool)
+    # An option can expire before its future does.
+    is_option = positions["strike"].notna().to_numpy()
+    priced = rows_with_margins(data, positions[is_option], portfolio.currencies, close)
+    survives &= ~is_option | positions.index.isin(priced.index)
     all_yesterday = margins(positions, yesterday)
-    # Only an account that has lost a contract needs a second margin at yesterday's close.
+    # Only an account that has lost a position needs a second margin at yesterday's close.
     shrunk = positions["account"][~survives].unique()
     rest = margins(positions[survives & positions["account"].isin(shrunk)], yesterday)
     return Revaluations(
@@ -65,14 +72,19 @@ def _change_since_yesterday(portfolio: Portfolio, margins: FloatArray) -> Margin
     old_margins, positions = read_accounts(markets.store, last_stored)
     positions = positions[positions["account"].isin(accounts)] if stored else portfolio.rows
 
-    # An account cannot be compared if it held a product that is not margined in its currency.
-    codes = [code for code in markets.version.products if markets.exchange_rate(code) > 0]
-    currency = positions["product"].map({code: markets.currency(code) for code in codes})
-    same_currency = currency == positions["account"].map(portfolio.currencies)
-    incomparable = positions["account"][~same_currency]
-    positions = rows_with_margins(markets, positions[same_currency], yesterday)
+    # An account cannot be compared if it held a product that has no rate to its currency.
+    currencies = positions["account"].map(portfolio.currencies)
+    pairs = list(zip(positions["product"].tolist(), currencies.tolist(), strict=True))
+    has_rate = {
+        (code, currency): code in markets.version.products
+        and conversion_rate(markets, code, currency, yesterday) > 0
+        for code, currency in set(pairs)
+    }
+    converts = np.array([has_rate[pair] for pair in pairs], bool)
+    incomparable = positions["account"][~converts]
+    positions = rows_with_margins(markets, positions[converts], portfolio.currencies, yesterday)
     if not stored:
-        # Nor can it if one of today's contracts had no margin yesterday.
+        # Nor can it if one of today's positions had no margin yesterday.
         incomparable = portfolio.rows["account"].drop(positions.index)
 
     return attribute_change(
@@ -104,7 +116,7 @@ def _scenario_table(
 
 
 def simulate_accounts(portfolio: Portfolio) -> AccountTables:
-    """Each account's default margin, its positions' contributions, and its worst scenarios."""
+    """Each account's default margin, its positions' contributions, worst scenarios and greeks."""
     book, rows, close = portfolio.book, portfolio.rows, portfolio.close
     margined = portfolio.markets.margin(book, close)
     gross, margins = book.total(margined.gross), book.total(margined.contributions)
@@ -113,7 +125,8 @@ def simulate_accounts(portfolio: Portfolio) -> AccountTables:
         "method": DEFAULT_METHOD,
         "gross": gross,
         "margin": margins,
-        **{name: book.total(margined.parts[name]) for name in PARTS},
+        "option_value": book.total(margined.option_value),
+        **{name: book.total(part) for name, part in margined.parts.items()},
     }
     positions = rows.assign(
         as_of=close,
@@ -121,6 +134,9 @@ def simulate_accounts(portfolio: Portfolio) -> AccountTables:
         gross=margined.gross,
         contribution=margined.contributions,
         concentration=margined.parts["concentration"],
+        type=rows["type"].mask(rows["type"] == ""),
+        option_value=margined.option_value,
+        **position_greeks(portfolio),
     )
     warnings = portfolio.markets.position_warnings(book, margined, close)
     scenarios = list(worst_scenarios(book, margined))
@@ -130,5 +146,7 @@ def simulate_accounts(portfolio: Portfolio) -> AccountTables:
         "account_margins": pd.DataFrame(accounts | change._asdict()),
         "account_positions": positions,
         "account_scenarios": _scenario_table(scenarios, portfolio.accounts, close),
+        "account_greeks": greeks_table(portfolio, positions),
+        "account_grids": grid_table(portfolio),
     }
     return AccountTables(tables, warnings)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.accounts.market_data import MOST_WARNINGS
+from tasks.accounts.position_rows import INSTRUMENT
 from tasks.accounts.results import HISTORY_TABLES
 from tasks.names import normal_name
 from tasks.store.manifest import Manifest
@@ -27,8 +28,9 @@ def _under_normal_names(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     if all(name == normal for name, normal in names.items()):
         return table
     table = table.assign(account=table["account"].map(names))
-    amounts = table.select_dtypes(float).columns.drop("nearby", errors="ignore")
-    table[amounts] = table.groupby(["account", *keys])[amounts].transform("sum", min_count=1)
+    amounts = table.select_dtypes(float).columns.drop(["nearby", *keys], errors="ignore")
+    groups = table.groupby(["account", *keys], dropna=False)
+    table[amounts] = groups[amounts].transform("sum", min_count=1)
     return table.drop_duplicates(["account", *keys])
 
 
@@ -37,7 +39,7 @@ def read_accounts(store: Store, close: Manifest) -> StoredAccounts:
     margins, positions = (read_table(store, close, name) for name in HISTORY_TABLES)
     return StoredAccounts(
         _under_normal_names(margins, ["method"]),
-        _under_normal_names(positions, ["product", "contract"]),
+        _under_normal_names(positions, INSTRUMENT),
     )
 
 

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from expectations.findings import Finding
-from riskmodels.portfolio.book import Book, ContractKey
+from riskmodels.portfolio.book import Book
 from tasks.accounts.holds import StoredAccounts, carried_forward, hold_warnings, last_accounts
 from tasks.accounts.market_data import MarketData
 from tasks.accounts.position_checks import affected_accounts, check_lines, with_decades
+from tasks.accounts.position_rows import contracts_of, netted, options_of, rows_with_margins
 from tasks.errors import UnreadableFile, UsageError, error_message
 from tasks.fingerprints import study_fingerprint
 from tasks.ingest.formats.limits import read_file
@@ -26,8 +27,6 @@ from tasks.store.manifest import Manifest, Study
 from tasks.store.store import Store, sha256
 from tasks.workspace import Workspace, require_files
 
-KEYS = ["account", "product", "contract"]
-
 
 @dataclass(frozen=True)
 class Portfolio:
@@ -39,7 +38,7 @@ class Portfolio:
     raw: bytes
     close: np.datetime64
     rows: pd.DataFrame
-    """`account`, `product`, `contract` and `lots`, with each contract once in an account."""
+    """`account`, the columns that name an instrument, and its net `lots` in that account."""
     currencies: pd.Series
     """Each account's currency, in the order in which the file names the accounts."""
     held: StoredAccounts
@@ -67,24 +66,12 @@ class Portfolio:
     def book_of(self, rows: pd.DataFrame) -> Book:
         account = self.accounts.get_indexer(rows["account"])
         lots = rows["lots"].to_numpy(dtype=float)
-        return Book.of(len(self.accounts), account, contracts_of(rows), lots)
+        keys, currencies = contracts_of(rows), self.currencies.to_numpy(object)
+        return Book.of(len(self.accounts), account, keys, lots, options_of(rows), currencies)
 
     @cached_property
     def book(self) -> Book:
         return self.book_of(self.rows)
-
-
-def contracts_of(rows: pd.DataFrame) -> list[ContractKey]:
-    return list(zip(rows["product"].tolist(), rows["contract"].tolist(), strict=True))
-
-
-def rows_with_margins(
-    markets: MarketData, rows: pd.DataFrame, close: np.datetime64
-) -> pd.DataFrame:
-    """The positions whose contracts have a margin after `close`."""
-    keys = contracts_of(rows)
-    has_margin = {key: not markets.why_no_margin(*key, close) for key in set(keys)}
-    return rows[np.array([has_margin[key] for key in keys], bool)]
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -149,7 +136,8 @@ def _checked_portfolio(
     close = lines["as_of"] = markets.last_close(lines["product"].unique().tolist())
     lines["contract"] = with_decades(lines["contract"], lines["as_of"])
     markets.load(lines["product"].unique(), close)
-    findings, last = check_lines(markets, name, lines), last_accounts(store, version, close)
+    lines, findings = check_lines(markets, name, lines)
+    last = last_accounts(store, version, close)
     known = {*lines["account"], *last.margins["account"]}
     affected = affected_accounts(lines, findings, sorted(known), version.products)
     held = carried_forward(last, affected["account"], close)
@@ -158,13 +146,15 @@ def _checked_portfolio(
         raise RefusedFile(findings)
 
     largest = lines.sort_values("lots", key=abs, ascending=False, kind="stable")
-    currencies = largest.groupby("account")["product"].first().map(markets.currency)
-    rows = lines.groupby(KEYS, sort=False)["lots"].sum().round(9).reset_index()
+    currencies = largest.groupby("account")["currency"].first()
+    rows = netted(lines, ["account"])
     warnings += hold_warnings(name, affected, held)
     warnings += markets.stale_margin_warnings(sorted(rows["product"].unique()))
     if dated is not None and dated < close:
         warnings.append(f"The positions in {name} are dated {dated}, before the close of {close}.")
-    rows = rows_with_margins(markets, rows, close).reset_index(drop=True)
+    closed = rows[rows["lots"] == 0]  # Only these may lack a margin, and still be no bad line.
+    listed = rows_with_margins(markets, closed, currencies, close)
+    rows = rows.drop(closed.index.difference(listed.index)).reset_index(drop=True)
     settings.require_products(rows["product"].unique())
     currencies = currencies[lines["account"].unique()]
     return Portfolio(

@@ -8,11 +8,11 @@ import pandas as pd
 
 from expectations.findings import Finding
 from riskmodels.contracts.listing import as_days
-from riskmodels.portfolio.backtest import historical_margins
 from riskmodels.portfolio.market import STALE_DAYS
 from tasks.accounts.market_data import MarketData
-from tasks.accounts.portfolio import KEYS, read_position_history
+from tasks.accounts.portfolio import read_position_history
 from tasks.accounts.position_checks import affected_accounts, check_lines, with_decades
+from tasks.accounts.position_rows import netted, with_options
 from tasks.settings.load import workspace_settings
 from tasks.workspace import Workspace, require_files
 
@@ -21,7 +21,10 @@ DAY_KEYS = ["as_of", "account"]
 
 class PositionBacktest(NamedTuple):
     days: pd.DataFrame
-    """`as_of`, `account`, `margin` and `pnl`. A day with a bad line has no row."""
+    """`as_of`, `account`, `margin` and `pnl`. A day with a bad line has no row.
+
+    The `currency` follows if any account was given one of its own.
+    """
     findings: list[Finding]
     warnings: list[str]
     markets: MarketData
@@ -67,20 +70,28 @@ def backtest_position_history(workspace: Workspace, path: Path) -> PositionBackt
             f" {path.name}, line {outside.index[0]}."
         )
         lines = _without(lines, outside)
-    findings = check_lines(markets, path.name, lines) if len(lines) else []
+    has_currencies = (
+        settings.portfolio.account_currencies or (lines["account_currency"] != "").any()
+    )
+    lines, findings = check_lines(markets, path.name, lines) if len(lines) else (lines, [])
     if findings:
         known, products = lines["account"].unique(), markets.version.products
         lines = _without(lines, affected_accounts(lines, findings, known, products))
         lines = lines[lines["account"] != ""]
 
-    rows = lines.groupby(["as_of", *KEYS], sort=False)["lots"].sum().round(9).reset_index()
+    rows = netted(lines, DAY_KEYS)
     days = rows[DAY_KEYS].drop_duplicates().sort_values("as_of", kind="stable").set_index(DAY_KEYS)
     days = days.assign(margin=0.0, pnl=0.0)
+    if len(lines):
+        largest = lines.sort_values("lots", key=abs, ascending=False, kind="stable")
+        currencies = largest.groupby(DAY_KEYS)["currency"].first()
+        rows = rows.join(currencies, on=DAY_KEYS)
+        days = days.join(currencies) if has_currencies else days
     if len(rows := rows[rows["lots"] != 0]):
         product, contract = (rows[name].to_numpy(object) for name in ("product", "contract"))
         rows = rows.assign(capacity=markets.capacities(as_days(rows["as_of"]), product, contract))
-        tested = historical_margins(rows, markets.of(product), markets.rules).set_index(DAY_KEYS)
-        days.loc[tested.index] = tested[["margin", "pnl"]]
+        tested = markets.historical(with_options(rows)).set_index(DAY_KEYS)
+        days.loc[tested.index, ["margin", "pnl"]] = tested[["margin", "pnl"]]
         if count := (tested["no_offset"] > 0).sum():
             warnings.append(
                 f"On {count:,} account-day(s), a position got no offset, because it was in delivery"
@@ -91,4 +102,5 @@ def backtest_position_history(workspace: Workspace, path: Path) -> PositionBackt
                 f"Concentration is not charged on days on which the prices of {', '.join(codes)}"
                 " give no volume or open interest."
             )
-    return PositionBacktest((days.round(2) + 0.0).reset_index(), findings, warnings, markets)
+    days[["margin", "pnl"]] = days[["margin", "pnl"]].round(2) + 0.0
+    return PositionBacktest(days.reset_index(), findings, warnings, markets)

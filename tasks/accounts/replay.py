@@ -146,10 +146,11 @@ def replay(
     Row 0 is the last close. A position is closed when its contract or its counterpart expires.
     """
     data, close = proposal.markets, proposal.close
-    if not (positions := {key: lots for key, lots in proposal.after.items() if lots}):
+    book = proposal.book
+    if not (keys := book.keys):
         raise UsageError("The account is flat, so there is nothing to replay.")
-    keys = list(positions)
-    book = Book.of(1, np.zeros(len(keys), int), keys, np.array([*positions.values()], float))
+    if book.is_option.any() or any(data.currency(code) != proposal.currency for code, _ in keys):
+        raise UsageError("An account with options, or its own currency, can't be replayed.")
     markets = dict(sorted(data.of(book.product).items()))
     settings.require_products(markets)
     period = _require_period(list(markets.values()), start, end)

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from riskmodels.portfolio.accounts import PARTS
+from riskmodels.portfolio.accounts import OPTION_PARTS, PARTS
 from riskmodels.portfolio.change import MarginChange
 from tasks.accounts.backtest import standing_warnings
 from tasks.accounts.portfolio import Portfolio
@@ -22,7 +22,7 @@ from tasks.store.manifest import Part, Study
 from tasks.store.store import sha256
 from tasks.store.tables import in_current_format
 
-DEFAULT_ONLY_COLUMNS = (*PARTS, *MarginChange._fields)
+DEFAULT_ONLY_COLUMNS = (*PARTS, *OPTION_PARTS, *MarginChange._fields)
 """The columns of `account_margins` that are empty in the rows of every other method."""
 
 
@@ -31,7 +31,7 @@ def _margin_table(
 ) -> pd.DataFrame:
     """The table `account_margins`: for each account the default, the gross, then other methods."""
     default = methods[0].set_index("account", drop=False)
-    if not np.isfinite(default[["gross", "margin"]]).all(axis=None):
+    if not np.isfinite(default[["gross", "margin", "option_value"]]).all(axis=None):
         raise DataError("An account's margin is not a finite number, so no account is published.")
     gross = default.assign(method="gross", margin=default["gross"])[["account", "method", "margin"]]
     empty = dict.fromkeys(DEFAULT_ONLY_COLUMNS, np.nan)
@@ -42,9 +42,11 @@ def _margin_table(
         held=False,
         default=table["method"] == DEFAULT_METHOD,
         gross=table["account"].map(default["gross"]),
+        option_value=table["account"].map(default["option_value"]),
         currency=table["account"].map(currencies),
     )
     table = table.iloc[np.argsort(currencies.index.get_indexer(table["account"]), kind="stable")]
+    table["requirement"] = table["margin"].round(2) - table["option_value"].round(2)
     # Adding 0.0 turns -0.0 into 0.0.
     return table.assign(**(table.select_dtypes("float").round(2) + 0.0))
 

@@ -1,138 +1,237 @@
-"""One account's margin before and after proposed trades."""
+"""Accounts' margins before and after proposed trades. Nothing is stored, and pandas is not loaded.
 
-import re
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
-from math import isfinite
-from typing import NamedTuple
+`what_if` takes plain values, for any number of accounts. `propose` applies it to one account of the
+latest positions, for the command.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from riskmodels.contracts.codes import find_product, is_contract
-from riskmodels.portfolio.accounts import PARTS
-from riskmodels.portfolio.book import Book, ContractKey
+from riskmodels.portfolio.accounts import OPTION_PARTS, PARTS, BookMargins
+from riskmodels.portfolio.book import Book, Option
+from tasks.accounts.currencies import currency_code, mixed_currencies
+from tasks.accounts.latest_positions import latest_account
 from tasks.accounts.market_data import MarketData
-from tasks.accounts.results import last_margined
+from tasks.accounts.typed_positions import (
+    Instrument,
+    Line,
+    LineError,
+    find_instrument,
+    parse_lots,
+    product_code,
+)
 from tasks.errors import DataError, UsageError
-from tasks.names import normal_name, plain_cell
-from tasks.store.manifest import Manifest, ProductState
+from tasks.names import normal_name
+from tasks.store.manifest import Manifest
 from tasks.store.store import Store
-from tasks.store.tables import read_arrays, read_parts
 
-Lots = Mapping[ContractKey, float]
-COLUMNS = ("account", "as_of", "case", "currency", "gross", "margin", *PARTS)
+AMOUNTS = ("gross", "margin", *PARTS, *OPTION_PARTS, "option_value", "requirement")
+Amounts = dict[str, float]
+"""The `AMOUNTS` of an account, as in the table `account_margins`: in its currency, to the cent."""
+_Lots = dict[Instrument, float]
+
+
+class Fault(NamedTuple):
+    """Why a line can't be margined."""
+
+    source: Literal["positions", "trades"]
+    line: int
+    """Its place in that list, from 0."""
+    account: str
+    field: str
+    """The field of the `Line` that can't be read; "" if all can."""
+    message: str
+
+
+class PositionResult(NamedTuple):
+    """A net position after the trades, as in the table `account_positions`."""
+
+    product: str
+    contract: str
+    option: Option | None
+    lots: float
+    gross: float
+    contribution: float
+    option_value: float
+
+
+class AccountResult(NamedTuple):
+    currency: str
+    before: Amounts
+    after: Amounts
+    positions: list[PositionResult]
+
+    @property
+    def change(self) -> Amounts:
+        return {name: round(self.after[name] - self.before[name], 2) + 0.0 for name in AMOUNTS}
+
+
+class WhatIf(NamedTuple):
+    close: np.datetime64
+    accounts: dict[str, AccountResult]
+    """By name. An account with a fault is left out, because its margin would be wrong."""
+    book: Book
+    """The positions of those accounts after the trades, such as `MarketData.greeks` takes."""
+    faults: list[Fault]
+    warnings: list[str]
+
+
+class _Account(NamedTuple):
+    currency: str
+    before: _Lots
+    after: _Lots
+
+
+def _checked_accounts(
+    markets: MarketData,
+    positions: Iterable[Line],
+    trades: Iterable[Line],
+    stated: Mapping[str, str],
+    close: np.datetime64,
+) -> tuple[dict[str, _Account], list[Fault]]:
+    accounts, faults = dict[str, _Account](), []
+    sources: dict[Literal["positions", "trades"], Iterable[Line]]
+    sources = {"positions": positions, "trades": trades}
+    for source, lines in sources.items():
+        for place, line in enumerate(lines):
+            name = normal_name(line.account)
+            try:
+                lots = parse_lots(line)
+                instrument = find_instrument(markets, line, close, stated.get(name))
+                currency = stated.get(name) or markets.currency(instrument.product)
+                new = _Account(currency, defaultdict(float), defaultdict(float))
+                account = accounts.setdefault(name, new)
+                if currency != account.currency:
+                    raise LineError("", mixed_currencies(name, account.currency, currency))
+            except LineError as error:
+                faults.append(Fault(source, place, name, error.field, str(error)))
+                continue
+            account.after[instrument] += lots
+            if source == "positions":
+                account.before[instrument] += lots
+    faulty = {fault.account for fault in faults}
+    return {name: account for name, account in accounts.items() if name not in faulty}, faults
+
+
+def _book(accounts: Sequence[_Lots], currencies: Sequence[str]) -> Book:
+    numbers = np.repeat(np.arange(len(accounts)), [len(lots) for lots in accounts])
+    lots = np.round([amount for account in accounts for amount in account.values()], 9)
+    held = [instrument for account in accounts for instrument in account]
+    keys, options = [one[:2] for one in held], [one.option for one in held]
+    book = Book.of(
+        len(accounts), numbers, keys, lots, options if any(options) else None, currencies
+    )
+    return book.only(lots != 0)
+
+
+def _amounts(book: Book, margined: BookMargins) -> list[Amounts]:
+    by_position = {"gross": margined.gross, "margin": margined.contributions, **margined.parts}
+    by_position["option_value"] = margined.option_value
+    totals = {name: book.total(amounts).round(2) for name, amounts in by_position.items()}
+    totals["requirement"] = (totals["margin"] - totals["option_value"]).round(2)
+    rows = np.array([totals[name] for name in AMOUNTS]).T + 0.0
+    return [dict(zip(AMOUNTS, row, strict=True)) for row in rows.tolist()]
+
+
+def _positions(book: Book, margined: BookMargins) -> list[list[PositionResult]]:
+    options = [None] * len(book.lots) if book.options is None else book.options.tolist()
+    amounts = np.round([margined.gross, margined.contributions, margined.option_value], 2) + 0.0
+    columns = book.account.tolist(), book.keys, options, book.lots.tolist(), amounts.T.tolist()
+    positions: list[list[PositionResult]] = [[] for _ in range(book.accounts)]
+    for account, key, option, lots, own in zip(*columns, strict=True):
+        positions[account].append(PositionResult(*key, option, lots, *own))
+    return positions
+
+
+def what_if(
+    markets: MarketData,
+    positions: Sequence[Line],
+    trades: Sequence[Line] = (),
+    currencies: Mapping[str, str] | None = None,
+) -> WhatIf:
+    """Margin each account's `positions`, before and after its `trades`, at their last close.
+
+    An account that `currencies` does not name takes its currency from the settings, or else from
+    its products. A bad line is returned as a fault, and the other accounts are margined.
+    """
+    codes = {product_code(markets, line) for line in (*positions, *trades)}
+    close = markets.last_close(sorted(codes))
+    given = {**markets.settings.get("account_currencies", {}), **(currencies or {})}
+    stated = {normal_name(name): currency_code(markets, text) for name, text in given.items()}
+    accounts, faults = _checked_accounts(markets, positions, trades, stated, close)
+    count, own = len(accounts), list(accounts.values())
+    # The accounts as they were before the trades follow, as further accounts of the same book.
+    cases = [account.after for account in own] + [account.before for account in own if trades]
+    book = _book(cases, [own[n % count].currency for n in range(len(cases))])
+    margined = markets.margin(book, close)
+    amounts, held = _amounts(book, margined), _positions(book, margined)
+    results = {
+        name: AccountResult(account.currency, amounts[n - count], amounts[n], held[n])
+        for n, (name, account) in enumerate(accounts.items())
+    }
+    warnings = markets.stale_margin_warnings(sorted(codes.intersection(markets.version.products)))
+    warnings += markets.position_warnings(book, margined, close)
+    after = _book(cases[:count], [account.currency for account in own])
+    return WhatIf(close, results, after, faults, warnings)
 
 
 class Proposal(NamedTuple):
-    """An account's lots `before` and `after` some trades, checked and ready to be margined."""
+    """One account after some trades. `book` has its positions that are not 0."""
 
     markets: MarketData
     account: str
     close: np.datetime64
     currency: str
-    before: Lots
-    after: Lots
+    book: Book
     warnings: list[str]
+    result: AccountResult
 
 
-def _latest_positions(store: Store, version: Manifest, account: str) -> Lots:
-    if "portfolio" not in version.studies:
-        raise DataError("No positions have been margined yet. Run: marginflow portfolio FILE")
-    latest = last_margined(version)
-    stored = set(read_arrays(store, latest, "account_margins", None, "account")["account"])
-    # An earlier release stored the names as they were typed.
-    if not (spellings := [name for name in stored if normal_name(name) == account]):
-        alike = [name for name in stored if name.casefold() == account.casefold()]
-        similar = alike or get_close_matches(account, stored, n=1)
-        advice = f" Did you mean {similar[0]!r}?" if similar else ""
-        raise UsageError(f"The latest positions have no account {account!r}.{advice}")
-    if not latest.tables["account_positions"][0].rows:
-        return {}
-    rows = read_arrays(store, latest, "account_positions", None, "account product contract lots")
-    own = np.isin(rows["account"], spellings)
-    held = defaultdict[ContractKey, float](float)
-    columns = (rows[name][own] for name in ("product", "contract", "lots"))
-    for code, contract, lots in zip(*columns, strict=True):
-        held[code, contract] += float(lots)
-    return {key: lots for key, lots in held.items() if lots}
+def published_markets(store: Store, version: Manifest) -> MarketData:
+    """The version's markets, under the settings with which the latest positions were margined."""
+    study = version.studies.get("portfolio")
+    settings = study.settings if study else version.settings.get("portfolio", {"currency": None})
+    return MarketData(store, version, settings)
 
 
-def _is_held(store: Store, version: Manifest, account: str) -> bool:
-    [margins] = read_parts(store, last_margined(version), "account_margins")
-    return (account, True) in zip(
-        *margins.select(["account", "held"]).to_pydict().values(), strict=True
-    )
-
-
-def _parse_trade(
-    products: Mapping[str, ProductState], product: str, contract: str, lots: str
-) -> tuple[ContractKey, float]:
-    code = find_product(product, products) or product
-    if not is_contract(contract):
-        raise UsageError(
-            f"In a trade, {contract!r} is not a contract month. Write it like 2020-05."
-        )
-    if not re.fullmatch(r"[-+]?\d+(\.\d+)?", lots) or not isfinite(float(lots)):
-        raise UsageError(
-            f"In a trade, {lots!r} is not a number of lots. Write 10 to buy, or -10 to sell."
-        )
-    return (code, contract), float(lots)
-
-
-def _book(accounts: Sequence[Lots]) -> Book:
-    numbers = np.repeat(np.arange(len(accounts)), [len(lots) for lots in accounts])
-    lots = np.array([amount for account in accounts for amount in account.values()], dtype=float)
-    return Book.of(len(accounts), numbers, [key for account in accounts for key in account], lots)
+def _error(fault: Fault, trades: Sequence[Line]) -> Exception:
+    place = "the positions"
+    if fault.source == "trades":
+        code, contract, lots, kind, strike, expiry, _ = trades[fault.line]
+        words = (code, contract, kind, strike, lots, expiry)
+        place = "the trade " + " ".join(str(word) for word in words if word is not None)
+    return (UsageError if fault.field else DataError)(f"In {place}: {fault.message}")
 
 
 def propose(
-    store: Store, version: Manifest, account: str | None, trades: Sequence[Sequence[str]]
+    store: Store,
+    version: Manifest,
+    account: str | None,
+    trades: Sequence[Sequence[Any]],
+    currency: str | None = None,
 ) -> Proposal:
-    """Apply `trades` (product, contract, lots) to the account's latest positions.
+    """Apply `trades`, each the fields of a `Line`, to the account's latest positions.
 
-    With no `account`, the trades start from a flat account. The settings are those under which the
-    latest positions were margined.
+    With no `account`, the trades start from a flat account. `currency` replaces the account's own.
+    The first fault is raised.
     """
-    account, study = account and normal_name(account), version.studies.get("portfolio")
-    settings = study.settings if study else version.settings.get("portfolio", {"currency": None})
-    markets = MarketData(store, version, settings)
-    before = {} if account is None else _latest_positions(store, version, account)
-    traded = [_parse_trade(version.products, *map(plain_cell, trade)) for trade in trades]
-    after = Counter(before)
-    for key, lots in traded:
-        after[key] += lots  # type: ignore[assignment]
-    codes = sorted({code for code, _ in after})
-    close = markets.last_close(codes)
-    for key in after:
-        if fault := markets.why_no_margin(*key, close):
-            raise DataError(f"In the {'positions' if key in before else 'trade'}: {fault}")
-    currencies = sorted({markets.currency(code) for code in codes})
-    if len(currencies) > 1:
-        raise DataError(
-            f"The account would mix {' and '.join(currencies)}. Set portfolio.currency and"
-            " portfolio.rates, and margin the positions again."
-        )
-    warnings = markets.stale_margin_warnings(codes)
-    book = _book([before, after])
-    warnings += markets.position_warnings(book, markets.margin(book, close), close)
-    if account is not None and _is_held(store, version, account):
+    markets, name = published_markets(store, version), normal_name(account or "")
+    latest = None if account is None else latest_account(store, version, name)
+    positions = latest.positions if latest else []
+    currency = currency or (latest.currency if latest else "")
+    lines = [Line(*trade)._replace(account=name) for trade in trades]
+    close, accounts, book, faults, warnings = what_if(markets, positions, lines, {name: currency})
+    if faults:
+        raise _error(faults[0], lines)
+    if latest and latest.held:
         warnings.append(
             "The account is held because of a bad line. These are its last good positions."
         )
-    if account is not None and study and study.as_of < str(close):
-        warnings.append(f"The account's positions are those of {study.as_of}, not of {close}.")
-    return Proposal(markets, account or "", close, "".join(currencies), before, after, warnings)
-
-
-def compare_margins(proposal: Proposal) -> list[list[object]]:
-    """The rows `before`, `after` and `change`, with the values of `COLUMNS`."""
-    markets, account, close, currency, before, after, _ = proposal
-    book = _book([before, after])
-    margined = markets.margin(book, close)
-    amounts = [margined.gross, margined.contributions, *margined.parts.values()]
-    old, new = np.round([book.total(amount) for amount in amounts], 2).T
-    cases = {"before": old, "after": new, "change": np.round(new - old, 2)}
-    return [
-        [account, str(close), case, currency, *(row + 0).tolist()] for case, row in cases.items()
-    ]
+    if latest and (as_of := version.studies["portfolio"].as_of) < str(close):
+        warnings.append(f"The account's positions are those of {as_of}, not of {close}.")
+    nothing = dict.fromkeys(AMOUNTS, 0.0)
+    result = accounts.get(name, AccountResult(currency, nothing, nothing, []))
+    return Proposal(markets, name, close, result.currency, book, warnings, result)

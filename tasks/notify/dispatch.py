@@ -48,8 +48,10 @@ def send_alerts(workspace: Workspace, alerts: list[Alert]) -> None:
 def _show_study(store: Store, version: Manifest, name: str) -> None:
     shown = {"portfolio": ["account_margins"], "hedge": ["hedges", "hedge_plan", "hedge_cash"]}
     latest = last_margined(version) if name == "portfolio" else version
-    for table in shown[name]:
-        rows = read_table(store, latest, table)
+    tables = {table: read_table(store, latest, table) for table in shown[name]}
+    if name == "portfolio" and len(greeks := read_table(store, version, "account_greeks")):
+        tables["account_greeks"] = greeks
+    for table, rows in tables.items():
         key, title = table.replace("_", "-"), table.replace("_", " ").capitalize()
         rounded = rows[:MAX_ROWS].round(dict.fromkeys(rows.select_dtypes("float"), 4))
         show_rows(key, title, plain_rows(rounded), len(rows))

@@ -8,10 +8,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from riskmodels.hedging.costs import KINDS
-from riskmodels.portfolio.accounts import PARTS
+from riskmodels.portfolio.accounts import OPTION_PARTS, PARTS
 from riskmodels.portfolio.spread_backtest import FAILING_P_VALUE
 from tasks.accounts.backtest import ACCOUNTS_WITH_DAYS
 from tasks.accounts.results import last_margined
+from tasks.accounts.sensitivities import VOLATILITY_STEP
 from tasks.query.hedge_advice import hedge_advice
 from tasks.report.payload import Rows, packed, packed_days, records
 from tasks.store.manifest import Manifest
@@ -21,24 +22,42 @@ from tasks.store.tables import read_table
 ACCOUNTS_LISTED = 300
 POSITIONS_SHOWN = 100
 DRIVERS_SHOWN = 5
+GREEKS_SHOWN = 300
+GRIDS_SHOWN = 4
 PRODUCTS_SHOWN = 20
 PAIRS_SHOWN = 300
 
 
+def _grids(grids: pd.DataFrame) -> list[dict[str, Any]]:
+    """An account's grids of P&L, for the products in which it can lose most."""
+    worst = grids.filter(like="pnl").min(axis=1).groupby(grids["product"]).min()
+    return [
+        {"product": code, "steps": records(grids[grids["product"] == code])}
+        for code in worst.nsmallest(GRIDS_SHOWN).index
+    ]
+
+
 def _account(row: dict[str, Any], tables: dict[str, pd.DataFrame]) -> tuple[Any, Any]:
     """One account's data for the template's tables, and for the charts."""
-    positions, drivers, days = (rows[rows["account"] == row["account"]] for rows in tables.values())
+    own = (rows[rows["account"] == row["account"]] for rows in tables.values())
+    positions, drivers, days, grids = own
+    has_options = positions["strike"].notna().any()
     largest = positions["gross"].rank(ascending=False, method="first", na_option="bottom")
     details = {
         "name": row["account"],
         "positions": records(positions[largest <= POSITIONS_SHOWN]),
         "position_count": len(positions),
         "drivers": records(drivers[drivers["rank"] <= DRIVERS_SHOWN]),
+        "currency": row["currency"],
+        "has_options": has_options,
+        "grids": _grids(grids) if len(grids) else [],
+        "grid_count": grids["product"].nunique(),
     }
     charts = {
         "currency": row["currency"],
         "parts": [
-            ["VaR" if name == "var" else name.replace("_", " "), row[name]] for name in PARTS
+            ["VaR" if name == "var" else name.replace("_", " "), row[name]]
+            for name in (PARTS + OPTION_PARTS if has_options else PARTS)
         ],
         "days": packed_days(days["date"]),
         **{name: packed(days[name]) for name in ("margin", "pnl")},
@@ -79,6 +98,7 @@ def _account_details(store: Store, manifest: Manifest, largest: Rows) -> dict[st
         "positions": read_table(store, last_margined(manifest), "account_positions", rows=chosen),
         "drivers": read("account_scenarios", rows=chosen),
         "days": read("account_coverage", rows=chosen),
+        "grids": read("account_grids", rows=chosen),
     }
     details, charts = zip(*(_account(row, tables) for row in largest), strict=True)
     risk = read("curve_risk").drop_duplicates(["product", "model", "nearby"])
@@ -120,7 +140,13 @@ def accounts_section(store: Store, manifest: Manifest, details: bool) -> dict[st
     table = pd.concat([table, *(extra.reindex(table.index) for extra in extra_columns)], axis=1)
     if len(table) > ACCOUNTS_LISTED:
         table = table.iloc[np.lexsort((table["zone"] != "red", ~table["held"]))]
+    greeks = read_table(store, manifest, "account_greeks")
+    greeks = greeks.iloc[np.argsort(table.index.get_indexer(greeks["account"]), kind="stable")]
     section = {
+        "has_options": bool(len(greeks) or default["option_value"].any()),
+        "greeks": records(greeks[:GREEKS_SHOWN]),
+        "greek_count": len(greeks),
+        "volatility_step": VOLATILITY_STEP,
         "study": manifest.studies["portfolio"],
         "count": len(default),
         "backtested_to": backtests["end"].max() if backtests["end"].notna().any() else None,

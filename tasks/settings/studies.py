@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from riskmodels.hedging.ratios import HedgeName
 from riskmodels.portfolio.rules import FEWEST_SCENARIOS, SimulationRules
+from tasks.names import normal_name
 from tasks.settings.base import Section
 
 Positive = Annotated[float, Field(gt=0, strict=True)]
@@ -24,6 +25,7 @@ class PortfolioSettings(Section):
     currency: str | None = Field(default=None, min_length=1)
     rates: dict[str, Positive] = Field(default={})
     exchange_rates_file: Path | None = None
+    account_currencies: dict[str, Annotated[str, Field(pattern="^[A-Z]{3}$")]] = Field(default={})
     lookback_days: int = Field(
         default=SimulationRules.lookback_days, ge=FEWEST_SCENARIOS, strict=True
     )
@@ -39,6 +41,11 @@ class PortfolioSettings(Section):
     compare_with: list[AlternativeMethod] = Field(
         default=["schwartz-smith", "schwartz-smith-t", "bivariate-extremes"]
     )
+
+    @field_validator("account_currencies")
+    @classmethod
+    def _under_normal_names(cls, currencies: dict[str, str]) -> dict[str, str]:
+        return {normal_name(name): currency for name, currency in currencies.items()}
 
     @model_validator(mode="after")
     def _rates_have_a_currency(self) -> Self:

@@ -20,7 +20,6 @@ _FILLED = {
     "scores": ("as_of", None),
     "frontier": ("as_of", None),
     "diagnostics": ("as_of", None),
-    "account_margins": ("held", False),
     "account_scenarios": ("reversed", False),
     "pairs": ("as_of", None),
 }
@@ -55,8 +54,29 @@ def reason_code(sentence: str) -> str | None:
     return next((code for words, code in _FIRST_WORDS.items() if sentence.startswith(words)), None)
 
 
+def _with_account_columns(name: str, table: pa.Table) -> pa.Table:
+    """Format 1 held no account, and had only futures."""
+    zeros = pa.repeat(pa.scalar(0.0), len(table))
+    if name == "account_margins":
+        minimums = [0.0 if is_default else None for is_default in table["default"].to_pylist()]
+        columns = {"held": pa.repeat(pa.scalar(False), len(table)), "option_value": zeros}
+        columns |= {
+            "short_minimum": pa.array(minimums, pa.float64()),
+            "requirement": table["margin"],
+        }
+    else:
+        columns = {"option_value": zeros, "delta": table["lots"], "gamma": zeros, "vega": zeros}
+    for field in SCHEMAS[name]:
+        if field.name not in table.column_names:
+            empty = pa.nulls(len(table), field.type)
+            table = table.append_column(field, columns.get(field.name, empty))
+    return table.select(SCHEMAS[name].names)
+
+
 def with_current_columns(name: str, table: pa.Table) -> pa.Table:
     """One file of the table `name`, with the columns that it lacks if it is of format 1."""
+    if name in ("account_margins", "account_positions") and table.num_columns < len(SCHEMAS[name]):
+        return _with_account_columns(name, table)
     if name in _FILLED and _FILLED[name][0] not in table.column_names:
         column, value = _FILLED[name]
         return table.append_column(

@@ -27,7 +27,8 @@ def main(options: Namespace) -> int:
         except AccountsHeld as failure:
             result, findings = failure.result, failure.findings
     table = read_table(workspace.store, last_margined(result.version), "account_margins")
-    show_table(table.astype({"as_of": str}), transpose=False, terminal_columns=_ON_A_TERMINAL)
+    columns = _ON_A_TERMINAL + ["option_value", "requirement"] * bool(table["option_value"].any())
+    show_table(table.astype({"as_of": str}), transpose=False, terminal_columns=columns)
     show_findings(findings, options.verbose)
     show_study(result, "portfolio")
     return int(bool(findings))

@@ -33,6 +33,9 @@ ACCOUNT_MARGINS = {
     "change_positions": MONEY,
     "change_market": MONEY,
     "held": FLAG,
+    "short_minimum": MONEY,
+    "option_value": MONEY,
+    "requirement": MONEY,
 }
 
 ACCOUNT_POSITIONS = {
@@ -45,6 +48,34 @@ ACCOUNT_POSITIONS = {
     "gross": MONEY,
     "contribution": MONEY,
     "concentration": MONEY,
+    "type": TEXT,
+    "strike": PRICE,
+    "expiry": DATE,
+    "option_value": MONEY,
+    "delta": LOTS,
+    "gamma": NUMBER,
+    "vega": MONEY,
+}
+
+ACCOUNT_GREEKS = {
+    "as_of": DATE,
+    "account": TEXT,
+    "product": TEXT,
+    "currency": TEXT,
+    "option_value": MONEY,
+    "delta": LOTS,
+    "gamma": NUMBER,
+    "vega": MONEY,
+}
+
+ACCOUNT_GRIDS = {
+    "as_of": DATE,
+    "account": TEXT,
+    "product": TEXT,
+    "price_change": PRICE,
+    "pnl_volatility_down": MONEY,
+    "pnl": MONEY,
+    "pnl_volatility_up": MONEY,
 }
 
 ACCOUNT_SCENARIOS = {
@@ -136,6 +167,8 @@ TABLES = {
     "account_margins": ACCOUNT_MARGINS,
     "account_positions": ACCOUNT_POSITIONS,
     "account_scenarios": ACCOUNT_SCENARIOS,
+    "account_greeks": ACCOUNT_GREEKS,
+    "account_grids": ACCOUNT_GRIDS,
     "account_backtests": ACCOUNT_BACKTESTS,
     "account_coverage": ACCOUNT_COVERAGE,
     "spread_backtests": SPREAD_BACKTESTS,

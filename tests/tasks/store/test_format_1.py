@@ -78,11 +78,11 @@ def test_the_derived_code_is_the_one_that_a_new_run_gives(policy, adjustments):
 
 def test_accounts_of_format_1_are_rewritten_whole_and_not_held(desk):
     store, schema = Workspace(desk.home).store, SCHEMAS["account_margins"]
-    old = pa.Table.from_pylist([{"account": "a", "margin": 5.0}], schema).drop_columns("held")
+    added = {"held": False, "short_minimum": 0, "option_value": 0, "requirement": 5}
+    old = pa.Table.from_pylist([{"account": "a", "default": True, "margin": 5.0}], schema)
+    old = old.drop_columns(list(added))
     pq.write_table(old, buffer := io.BytesIO())
     part = Part(store.put("tables/account_margins", buffer.getvalue(), ".parquet"), None, 1)
     [new] = in_current_format(store, "account_margins", [part])
-    assert pq.read_table(store.root / new.path).to_pylist() == [
-        old.to_pylist()[0] | {"held": False}
-    ]
+    assert pq.read_table(store.root / new.path).to_pylist() == [old.to_pylist()[0] | added]
     assert in_current_format(store, "account_margins", [new]) == [new]
