@@ -74,6 +74,12 @@ class Portfolio:
         return self.book_of(self.rows)
 
 
+def market_data(store: Store, version: Manifest, settings: Settings) -> MarketData:
+    """The version's markets, under today's settings for accounts."""
+    minimum = {"short_minimum": settings.options.short_minimum}
+    return MarketData(store, version, settings.portfolio.model_dump(mode="json") | minimum)
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         return read_file(path)
@@ -131,7 +137,7 @@ def published_portfolio(store: Store, settings: Settings, version: Manifest) -> 
 def _checked_portfolio(
     store: Store, settings: Settings, version: Manifest, name: str, raw: bytes
 ) -> Portfolio:
-    markets = MarketData(store, version, settings.portfolio.model_dump(mode="json"))
+    markets = market_data(store, version, settings)
     lines, dated, warnings = _parse(name, raw, settings, many_dates=False)
     close = lines["as_of"] = markets.last_close(lines["product"].unique().tolist())
     lines["contract"] = with_decades(lines["contract"], lines["as_of"])

@@ -10,7 +10,7 @@ from expectations.findings import Finding
 from riskmodels.contracts.listing import as_days
 from riskmodels.portfolio.market import STALE_DAYS
 from tasks.accounts.market_data import MarketData
-from tasks.accounts.portfolio import read_position_history
+from tasks.accounts.portfolio import market_data, read_position_history
 from tasks.accounts.position_checks import affected_accounts, check_lines, with_decades
 from tasks.accounts.position_rows import netted, with_options
 from tasks.settings.load import workspace_settings
@@ -60,7 +60,7 @@ def backtest_position_history(workspace: Workspace, path: Path) -> PositionBackt
     """Margin each account of `path` at each of its dates, as the daily run would have."""
     settings, store = workspace_settings(workspace), workspace.store
     require_files([path])
-    markets = MarketData(store, store.manifest(), settings.portfolio.model_dump(mode="json"))
+    markets = market_data(store, store.manifest(), settings)
     lines, _, warnings = read_position_history(path, settings)
     lines["contract"] = with_decades(lines["contract"], lines["as_of"])
     if len(outside := lines[_outside_the_margins(markets, lines)]):
