@@ -1,5 +1,7 @@
 """Accounts with options and currencies of their own, from the file to the tables and the report."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,11 +66,18 @@ def desk(new_desk):
     return desk
 
 
-def collar_value(desk, change=0.0, factor=1.0):
+def skew(moneyness):
+    """That of `option_market`."""
+    return 1 - 0.2 * np.log(moneyness) + 0.5 * np.log(moneyness) ** 2
+
+
+def collar_value(desk, change=0.0, factor=1.0, smile_moves=False):
     """By Black-76, at the volatilities from which the prices were made."""
     future, years, value = desk.future[TODAY] + change, 29 / 365, 0.0
     for kind, strike, sign in (("C", 55, 1), ("P", 45, -1)):
         spread = desk.options["true_volatility"][TODAY, kind, strike] * factor * np.sqrt(years)
+        if smile_moves:
+            spread = spread * skew(strike / future) / skew(strike / desk.future[TODAY])
         d1 = np.log(future / strike) / spread + spread / 2
         value += 10_000 * (future * norm.cdf(sign * d1) - strike * norm.cdf(sign * (d1 - spread)))
     return value
@@ -112,13 +121,13 @@ def test_greeks_and_the_grid_agree_with_blacks_formula(desk):
     grid = desk.table("account_grids").query("account == 'collar'")
     assert len(grid) == 7 and grid["price_change"].is_monotonic_increasing
     for name, factor in (("pnl_volatility_down", 0.75), ("pnl", 1), ("pnl_volatility_up", 1.25)):
-        expected = collar_value(desk, grid["price_change"], factor) - collar_value(desk)
-        assert grid[name].tolist() == pytest.approx(list(expected), rel=0.03, abs=200)
+        expected = collar_value(desk, grid["price_change"], factor, True) - collar_value(desk)
+        assert grid[name].tolist() == pytest.approx(list(expected), rel=0.01, abs=100)
 
 
 def test_an_expired_option_holds_its_account_and_one_without_a_price_warns(desk):
     assert desk.margins.query("held").index.tolist() == ["forgetful"]
-    assert "line 11" in desk.done.err and "expired" in desk.done.err and "smile" in desk.done.err
+    assert re.search("line 11: .*expire", desk.done.err) and "smile" in desk.done.err
     positions = desk.table("account_positions", "--start", TODAY).set_index("account")
     assert positions.loc["forgetful", ["type", "strike", "expiry"]].tolist() == ["P", 50, TODAY]
     assert positions["lots"]["collar"].tolist() == [10, -10] and positions["delta"]["future"] == 3
