@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from riskmodels.portfolio.revaluation import Shocks
 
 from riskmodels.arrays import FloatArray
 from riskmodels.portfolio.market import Market
+from riskmodels.portfolio.revaluation import Shocks
 from tasks.accounts.portfolio import Portfolio
 
 GREEKS = ["delta", "gamma", "vega"]

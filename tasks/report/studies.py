@@ -49,7 +49,6 @@ def _account(row: dict[str, Any], tables: dict[str, pd.DataFrame]) -> tuple[Any,
         "position_count": len(positions),
         "drivers": records(drivers[drivers["rank"] <= DRIVERS_SHOWN]),
         "currency": row["currency"],
-        "has_options": has_options,
         "grids": _grids(grids) if len(grids) else [],
         "grid_count": grids["product"].nunique(),
     }

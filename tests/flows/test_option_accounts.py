@@ -216,7 +216,7 @@ def test_the_report_shows_greeks_and_the_chosen_accounts_grid(desk, browser):
     with open_report(desk, browser) as page:
         assert page.locator(".account-greeks tbody tr").count() == 4
         page.select_option("[data-choice=account]", label="collar")
-        assert "55 call of 2020-07-16" in page.inner_text(".contributions:visible")
+        assert "55 call\nexpires 2020-07-16" in page.inner_text(".contributions:visible")
         assert page.locator(".account-grid:visible td.number").count() == 21
         page.select_option("[data-choice=account]", label="future")
         assert page.locator(".account-grid:visible").count() == 0
