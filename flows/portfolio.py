@@ -16,6 +16,7 @@ from tasks.accounts.portfolio import (
     open_portfolio,
     published_portfolio,
 )
+from tasks.accounts.results import AccountTables
 from tasks.ingest.prices.read import RefusedFile
 from tasks.log import log
 from tasks.notify.failures import alert_on_failure
@@ -28,6 +29,7 @@ from tasks.prefect_tasks import (
     report,
     simulate_accounts,
     stage_accounts,
+    stress_accounts,
 )
 from tasks.publish.assemble import PublishResult, with_findings
 from tasks.publish.derived_versions import (
@@ -53,9 +55,15 @@ class AccountsHeld(RefusedFile):
         self.result = result
 
 
+def _with_stress_tests(portfolio: Portfolio, results: list[AccountTables]) -> list[AccountTables]:
+    if not portfolio.scenarios.scenarios:
+        return results
+    return [*results, stress_accounts(portfolio, results)]
+
+
 def _margin_accounts(portfolio: Portfolio, review: bool) -> StagedResult:
     if portfolio.accounts.empty:
-        return stage_accounts(portfolio, [], review)
+        return stage_accounts(portfolio, _with_stress_tests(portfolio, []), review)
     log.info("Margining %s account(s)", f"{len(portfolio.accounts):,}")
     results = [default := simulate_accounts(portfolio)]
     if review:
@@ -63,7 +71,7 @@ def _margin_accounts(portfolio: Portfolio, review: bool) -> StagedResult:
         results.append(backtest_spreads(portfolio))
         methods = dict.fromkeys(portfolio.settings.portfolio.compare_with)
         results += [compare_accounts(portfolio, method) for method in methods]
-    return stage_accounts(portfolio, results, review)
+    return stage_accounts(portfolio, _with_stress_tests(portfolio, results), review)
 
 
 def with_accounts(

@@ -26,6 +26,7 @@ from tasks.run.staging import Staging
 from tasks.run.wait_for_prices import wait_for_prices
 from tasks.series import build
 from tasks.store.store import Store
+from tasks.stress import stage as stress_stage
 
 # The daily run
 await_prices = retrying_task("await-prices", wait_for_prices)
@@ -73,6 +74,7 @@ simulate_accounts = retrying_task("simulate-accounts", fhs_margin.simulate_accou
 backtest_accounts = retrying_task("backtest-accounts", account_backtest.backtest_accounts)
 backtest_spreads = retrying_task("backtest-spreads", account_backtest.backtest_spreads)
 compare_accounts = retrying_task("compare-accounts", alternative_methods.margin_by_method)
+stress_accounts = retrying_task("stress-accounts", stress_stage.stress_accounts)
 stage_accounts = retrying_task("stage-accounts", account_stage.stage_accounts)
 
 # The hedging study

@@ -206,6 +206,37 @@ def build_parser() -> argparse.ArgumentParser:
         help="the positions at each past close, in the columns date,account,product,contract,lots",
     )
 
+    stress = command("stress", "print each account's loss in stress scenarios, and Cover 2")
+    stress.add_argument(
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="the scenarios, in the columns scenario,factor,product,shock (default: the settings')",
+    )
+    stress.add_argument(
+        "--period",
+        type=_period,
+        action="append",
+        default=[],
+        metavar="PERIOD",
+        help="a past period to test, such as 2020-04-20, 2020-03 or 2020-03-06:2020-03-09; repeat"
+        " it for several",
+    )
+    stress.add_argument(
+        "--positions",
+        type=Path,
+        metavar="FILE",
+        help="the positions to test (default: those that were margined last)",
+    )
+    stress.add_argument(
+        "--show",
+        choices=["accounts", "cover", "moves"],
+        default="accounts",
+        help="the table to print: each account's loss (the default), each scenario's Cover 2, or"
+        " each contract's move",
+    )
+
     what_if = command(
         "what-if", "show an account's margin after a trade, or if a past period's moves recurred"
     )

@@ -76,7 +76,7 @@ def currency_factors(
     Raises a `ValueError`, with the shock as its second argument, for one that can't be applied.
     """
     factors = {shock.subject: 1 + shock.size for shock in shocks if "/" not in shock.subject}
-    waiting = [(*shock.subject.split("/"), shock) for shock in shocks if "/" in shock.subject]
+    waiting = [(s.subject[:3], s.subject[4:], s) for s in shocks if "/" in s.subject]
     while waiting:
         waiting.sort(key=lambda pair: (factors.keys().isdisjoint(pair[:2]), "USD" not in pair[:2]))
         base, quoted, shock = waiting.pop(0)

@@ -1,7 +1,8 @@
 """Read a file of positions, check it against a version's margins, and net each account."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -10,15 +11,18 @@ import pandas as pd
 
 from expectations.findings import Finding
 from riskmodels.portfolio.book import Book
+from tasks.accounts.exchange_rates import with_exchange_rates
 from tasks.accounts.holds import StoredAccounts, carried_forward, hold_warnings, last_accounts
 from tasks.accounts.market_data import MarketData
 from tasks.accounts.position_checks import affected_accounts, check_lines, with_decades
 from tasks.accounts.position_rows import contracts_of, netted, options_of, rows_with_margins
+from tasks.accounts.stress_scenarios import all_scenarios, scenario_bytes
 from tasks.errors import UnreadableFile, UsageError, error_message
 from tasks.fingerprints import study_fingerprint
 from tasks.ingest.formats.limits import read_file
 from tasks.ingest.positions import Positions, read_positions
 from tasks.ingest.prices.read import RefusedFile, unreadable
+from tasks.ingest.scenarios import ScenarioSet
 from tasks.publish.derived_versions import is_published
 from tasks.settings.load import workspace_settings
 from tasks.settings.schema import Settings
@@ -26,6 +30,8 @@ from tasks.settings.studies import PortfolioSettings
 from tasks.store.manifest import Manifest, Study
 from tasks.store.store import Store, sha256
 from tasks.workspace import Workspace, require_files
+
+_SCENARIOS = " (stress scenarios)"
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,15 @@ class Portfolio:
     """The last margins of the accounts that have a bad line. Those are not among `accounts`."""
     findings: list[Finding]
     warnings: list[str]
+    unmargined: list[str] = field(default_factory=list)
+    """The accounts that have a bad line, and no earlier margin to be held at."""
+    scenarios: ScenarioSet = field(default_factory=ScenarioSet)
+
+    @property
+    def inputs(self) -> dict[str, bytes]:
+        """The files that it was read from, by name: the positions, then any stress scenarios."""
+        name, raw = self.scenarios.file_name, self.scenarios.raw
+        return {self.file_name: self.raw} | ({} if raw is None else {name + _SCENARIOS: raw})
 
     @property
     def accounts(self) -> pd.Index:
@@ -56,7 +71,12 @@ class Portfolio:
 
     def fingerprint(self, review: bool) -> str:
         request = self.file_name, sha256(self.raw), self.markets.settings, str(self.close), review
-        return study_fingerprint(self.markets.version, self.codes, *request)
+        version, codes = self.markets.version, set(self.codes)
+        rates = [part.path for part in version.tables.get("exchange_rates", [])]
+        stress = self.scenarios.scenarios and (self.scenarios.scenarios, self.settings.stress)
+        if stress:
+            codes |= version.products.keys() & set(self.held.positions["product"])
+        return study_fingerprint(version, codes, *request, rates, stress)
 
     def is_published(self, review: bool) -> bool:
         """Whether the version has these margins already, and their review if that is wanted."""
@@ -113,15 +133,42 @@ def open_portfolio(store: Store, settings: Settings, version: Manifest, path: Pa
 
     The file is refused if that leaves no account with a margin.
     """
-    return _checked_portfolio(store, settings, version, path.name, _read_bytes(path))
+    portfolio = _checked_portfolio(store, settings, version, path.name, _read_bytes(path))
+    if file := settings.stress.file:
+        return _with_scenarios(
+            portfolio, file.name, lambda: scenario_bytes(store.root.parent / file)
+        )
+    return _with_scenarios(portfolio)
+
+
+def _with_scenarios(
+    portfolio: Portfolio, name: str = "", read: Callable[[], bytes | None] = lambda: None
+) -> Portfolio:
+    """A faulty file of scenarios is left out with a finding. It never holds the margins."""
+    try:
+        return replace(portfolio, scenarios=all_scenarios(portfolio.settings, name, read()))
+    except RefusedFile as error:
+        warning = f"The stress scenarios of {name} are not tested, because the file is refused."
+        return replace(
+            portfolio,
+            scenarios=all_scenarios(portfolio.settings),
+            findings=[*portfolio.findings, *error.findings],
+            warnings=[*portfolio.warnings, warning],
+        )
 
 
 def stored_portfolio(
     store: Store, settings: Settings, version: Manifest, study: Study
 ) -> Portfolio:
     """Open the file of positions that `study` margined, from its copy in the store."""
-    [(name, digest)] = study.inputs.items()
-    return _checked_portfolio(store, settings, version, name, store.read_raw(digest))
+    (name, digest), *others = study.inputs.items()
+    portfolio = _checked_portfolio(store, settings, version, name, store.read_raw(digest))
+    if others and settings.stress.file:
+        [(file, stored)] = others
+        return _with_scenarios(
+            portfolio, file.removesuffix(_SCENARIOS), lambda: store.read_raw(stored)
+        )
+    return _with_scenarios(portfolio)
 
 
 def published_portfolio(store: Store, settings: Settings, version: Manifest) -> Portfolio | None:
@@ -163,8 +210,9 @@ def _checked_portfolio(
     rows = rows.drop(closed.index.difference(listed.index)).reset_index(drop=True)
     settings.require_products(rows["product"].unique())
     currencies = currencies[lines["account"].unique()]
+    unmargined = sorted(set(affected["account"]) - {"", *held.margins["account"]})
     return Portfolio(
-        settings, markets, name, raw, close, rows, currencies, held, findings, warnings
+        settings, markets, name, raw, close, rows, currencies, held, findings, warnings, unmargined
     )
 
 
@@ -172,7 +220,8 @@ def load_portfolio_request(workspace: Workspace, path: Path) -> Portfolio:
     """Open the positions in `path` against the workspace's latest version."""
     settings = workspace_settings(workspace)
     require_files([path])
-    return open_portfolio(workspace.store, settings, workspace.store.manifest(), path)
+    version = with_exchange_rates(workspace, settings, workspace.store.manifest())
+    return open_portfolio(workspace.store, settings, version, path)
 
 
 def daily_positions_file(home: Path, settings: PortfolioSettings) -> Path | None:

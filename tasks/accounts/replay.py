@@ -10,10 +10,14 @@ import pandas as pd
 from riskmodels.arrays import BoolArray, DateArray, FloatArray
 from riskmodels.contracts.listing import as_days
 from riskmodels.margin.table import extend_margins
-from riskmodels.portfolio.accounts import margin_book
 from riskmodels.portfolio.backtest import common_dates
 from riskmodels.portfolio.book import Book, ContractKey
+from riskmodels.portfolio.currencies import Currencies
+from riskmodels.portfolio.instruments import Markets, TradedProduct
 from riskmodels.portfolio.market import Market
+from riskmodels.portfolio.option_margin import margin_accounts
+from riskmodels.portfolio.option_market import OptionMarket
+from riskmodels.portfolio.option_replay import HeldOption, PriceBelowZero, replay_options
 from riskmodels.portfolio.replay import (
     coming_contracts,
     coming_days,
@@ -27,6 +31,7 @@ from riskmodels.portfolio.replay import (
     years_back,
 )
 from riskmodels.portfolio.settlements import Columns
+from riskmodels.stress.volatility import volatility_factors
 from tasks.accounts.market_data import MarketData
 from tasks.accounts.what_if import Proposal
 from tasks.calibrate.policies import refit_and_apply_policies
@@ -119,23 +124,102 @@ def _open_positions(
     book: Book,
     markets: Mapping[str, Market],
     days: DateArray,
-    lot_pnl: FloatArray,
+    changes: FloatArray,
     period: DateArray,
 ) -> BoolArray:
     """By coming day and position: whether the position is still open after that day's close."""
     is_open = np.array(
         [[c in markets[code].live_contracts(day) for code, c in book.keys] for day in days]
     )
-    is_open[:-1] &= np.isfinite(lot_pnl[1:])
-    for (code, contract), column in zip(book.keys, is_open.T, strict=True):
+    is_open[:-1] &= np.isfinite(changes[1:])
+    options = [None] * len(book.lots) if book.options is None else book.options.tolist()
+    for (code, contract), option, column in zip(book.keys, options, is_open.T, strict=True):
+        name, cause = f"{code} {contract}", "it or the contract that it repeats has expired"
+        if option:
+            name, expired = f"{name} {option}", days >= np.datetime64(option.expiry)
+            if expired.any() and column[: expired.argmax()].all():
+                cause = "it expires, and is paid out at what exercise gives"
+            column &= ~expired
         if not column[-1]:
             day = column.argmin() + 1
             log.warning(
-                "warning: The position in %s %s is closed on day %d (%s), because it or the"
-                " contract that it repeats has expired. The other positions stay.",
-                *(code, contract, day, period[day]),
+                "warning: The position in %s is closed on day %d (%s), because %s. The other"
+                " positions stay.",
+                *(name, day, period[day], cause),
             )
     return is_open
+
+
+def _replayed_options(
+    today: TradedProduct,
+    held: list[HeldOption],
+    close: np.datetime64,
+    days: DateArray,
+    period: DateArray,
+    moves: pd.DataFrame,
+) -> tuple[OptionMarket | None, dict[HeldOption, FloatArray]]:
+    if not (held and (options := today.options)):
+        return None, {}
+    factors = volatility_factors(options.history.smiles, period)
+    if unknown := int(np.isnan(factors).sum()):
+        log.warning(
+            "warning: The move in %s's implied volatility is not known on %d of the period's %d"
+            " days. On those it stands still, which flatters short options in a crisis.",
+            *(options.code, unknown, len(days)),
+        )
+    paths = {contract: moves[contract].to_numpy() for contract, _ in held}
+    factors = np.nan_to_num(factors, nan=1.0)
+    try:
+        return replay_options(options, today.market, held, close, days, paths, factors)
+    except PriceBelowZero as error:
+        raise DataError(
+            f"The period would take {options.code} {error} to 0 or below, where Black's model can't"
+            f' price its options. Set options.products.{options.code}.model = "bachelier" and run'
+            " again, or use marginflow stress."
+        ) from None
+
+
+def _replayed_rates(
+    today: Markets, currency: str, close: np.datetime64, period: DateArray, days: DateArray
+) -> Currencies:
+    daily = today.currencies.daily
+    for quoted in sorted({product.currency for product in today.products.values()}):
+        if today.currencies.moves(quoted, currency, close):
+            moves = np.diff([daily.known_rate(quoted, currency, day) for day in period])
+            if unknown := int(np.isnan(moves).sum()):
+                log.warning(
+                    "warning: The move in %s/%s is not known on %d of the period's %d days. On"
+                    " those it stands still.",
+                    *(quoted, currency, unknown, len(days)),
+                )
+    return today.currencies._replace(daily=daily.continued(close, period, days))
+
+
+def _pnl(
+    book: Book,
+    markets: Markets,
+    closes: DateArray,
+    changes: FloatArray,
+    option_prices: Mapping[int, FloatArray],
+    is_open: BoolArray,
+) -> FloatArray:
+    """By coming day. `closes` start with the last real one, and so do `option_prices`, by position.
+
+    A day's gain is converted at that day's rate. So is the value of an option that was paid for.
+    """
+    lot_pnl, currencies = np.zeros(changes.shape), markets.account_currencies(book)
+    for place, code in enumerate(book.product.tolist()):
+        product = markets.products[code]
+        rates = [markets.currencies.rate(product.currency, currencies[place], d) for d in closes]
+        lot_values = product.point_value * np.array(rates)
+        if (prices := option_prices.get(place)) is None:
+            lot_pnl[:, place] = lot_values[1:] * changes[:, place]
+        else:
+            paid = product.options and product.options.paid
+            gains = np.diff(lot_values * prices) if paid else lot_values[1:] * np.diff(prices)
+            lot_pnl[:, place] = gains * np.append(True, is_open[:-1, place])
+    pnl: FloatArray = np.nan_to_num(lot_pnl) @ book.lots
+    return pnl
 
 
 def replay(
@@ -143,28 +227,26 @@ def replay(
 ) -> pd.DataFrame:
     """Replay the moves from `start` to `end` on the account as it is after the proposed trades.
 
-    Row 0 is the last close. A position is closed when its contract or its counterpart expires.
+    Row 0 is the last close. A position is closed when it or its counterpart expires.
     """
-    data, close = proposal.markets, proposal.close
-    book = proposal.book
-    if not (keys := book.keys):
+    data, close, book = proposal.markets, proposal.close, proposal.book
+    if not len(book.lots):
         raise UsageError("The account is flat, so there is nothing to replay.")
-    if book.is_option.any() or any(data.currency(code) != proposal.currency for code, _ in keys):
-        raise UsageError("An account with options, or its own currency, can't be replayed.")
-    markets = dict(sorted(data.of(book.product).items()))
+    keys, today = book.keys, data.markets(book, close, whole=True)
+    markets = data.of(book.product)
     settings.require_products(markets)
     period = _require_period(list(markets.values()), start, end)
     days = coming_days([settings.all_products[code] for code in markets], close, len(period) - 1)
-    trading = [key for key in keys if key[1] in markets[key[0]].live_contracts(close)]
+    trading = [
+        key for key in dict.fromkeys(keys) if key[1] in markets[key[0]].live_contracts(close)
+    ]
     years = _years(markets, trading, close, period[0])
 
-    replayed, lot_pnl = {}, np.full((len(days), len(keys)), np.nan)
+    option_prices: dict[int, FloatArray] = {}
+    products, changes = {}, np.full((len(days), len(keys)), np.nan)
     for code, market in markets.items():
-        prices, live = (
-            read_table(data.store, data.version, "prices", code),
-            market.live_contracts(close),
-        )
-        depth = int(market.outrights.published[-1]) + 1
+        prices = read_table(data.store, data.version, "prices", code)
+        live, depth = market.live_contracts(close), int(market.outrights.published[-1]) + 1
         priced = coming_contracts(settings.all_products[code], prices, live, days, depth)
         pasts = {name: same_month(name, years) for name in priced}
         if match == "nearby":
@@ -176,18 +258,25 @@ def replay(
         for key in trading:
             if key[0] == code:
                 _check_counterpart(market, period, key, pasts.get(key[1], ""))
-                lot_pnl[:, keys.index(key)] = market.lot_value * moves.get(key[1], np.nan)
+                changes[:, [own == key for own in keys]] = moves.reindex(columns=[key[1]])
+        places = np.flatnonzero((book.product == code) & book.is_option).tolist()
+        held = [(keys[n][1], book.options[n]) for n in places if book.options is not None]
+        product = today.products[code]
+        options, paths = _replayed_options(product, held, close, days, period, moves)
+        option_prices |= {place: paths[own] for place, own in zip(places, held, strict=True)}
         prices = continued_prices(prices, priced, moves.to_numpy())
-        replayed[code] = _replayed_market(settings, data, code, prices, days)
+        replayed = _replayed_market(settings, data, code, prices, days)
+        products[code] = product._replace(market=replayed, options=options)
 
-    is_open, capacity = (
-        _open_positions(book, replayed, days, lot_pnl, period),
-        data.book_capacities(book, close),
-    )
+    rates = _replayed_rates(today, proposal.currency, close, period, days)
+    coming, capacity = Markets(products, rates, data.rules), data.book_capacities(book, close)
+    futures = {code: product.market for code, product in products.items()}
+    is_open = _open_positions(book, futures, days, changes, period)
     margins = [data.margin(book, close)] + [
-        margin_book(book.only(held), replayed, day, data.rules, capacity[held])
-        for day, held in zip(days, is_open, strict=True)
+        margin_accounts(book.only(still_open), coming, day, capacity[still_open])
+        for day, still_open in zip(days, is_open, strict=True)
     ]
+    pnl = _pnl(book, coming, np.append(close, days), changes, option_prices, is_open)
     table = pd.DataFrame(
         {
             "account": proposal.account,
@@ -196,7 +285,10 @@ def replay(
             "currency": proposal.currency,
             "gross": [margined.gross.sum() for margined in margins],
             "margin": [margined.contributions.sum() for margined in margins],
-            "pnl": [0, *np.nan_to_num(lot_pnl) @ book.lots],
+            "pnl": [0, *pnl],
         }
     )
-    return with_cash_calls(table).round(2)
+    table = with_cash_calls(table)
+    if option_prices:
+        table["option_value"] = [margined.option_value.sum() for margined in margins]
+    return table.round(2)

@@ -84,11 +84,12 @@ def stage_accounts(
     store, tables = portfolio.markets.store, joined_tables(portfolio, results)
     warnings = portfolio.warnings + [text for result in results for text in result.warnings]
     other_closes = files_of_other_closes(portfolio.markets.version, portfolio.close)
-    store.put("raw", portfolio.raw)
+    for raw in portfolio.inputs.values():
+        store.put("raw", raw)
     study = Study(
         version=UNNUMBERED,
         as_of=str(portfolio.close),
-        inputs={portfolio.file_name: sha256(portfolio.raw)},
+        inputs={name: sha256(raw) for name, raw in portfolio.inputs.items()},
         settings=dict(portfolio.markets.settings),
         fingerprint=portfolio.fingerprint(review),
         warnings=warnings if review else warnings + standing_warnings(portfolio),

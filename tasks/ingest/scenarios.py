@@ -186,6 +186,7 @@ def _scenarios(name: str, rows: pd.DataFrame, settings: Settings) -> list[Stress
     periods, shocks = dict[str, tuple[date, date]](), defaultdict[str, list[StatedShock]](list)
     first_lines, faults = dict[tuple[object, ...], int](), list[Finding]()
     titles: dict[str, str] = {}
+    key: tuple[object, ...]
     for line, (_, row) in zip(rows.index.tolist(), rows.iterrows(), strict=True):
         try:
             if row["too_long"]:

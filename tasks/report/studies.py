@@ -15,6 +15,7 @@ from tasks.accounts.results import last_margined
 from tasks.accounts.sensitivities import VOLATILITY_STEP
 from tasks.query.hedge_advice import hedge_advice
 from tasks.report.payload import Rows, packed, packed_days, records
+from tasks.report.stress import stress_section
 from tasks.store.manifest import Manifest
 from tasks.store.store import Store
 from tasks.store.tables import read_table
@@ -152,6 +153,7 @@ def accounts_section(store: Store, manifest: Manifest, details: bool) -> dict[st
         "totals": records(default.groupby("currency")[["margin", "gross"]].sum().reset_index()),
         "rows": records(table[:ACCOUNTS_LISTED]),
         "methods": others,
+        "stress": stress_section(store, manifest),
     }
     if details:
         section |= _account_details(store, manifest, records(default[:ACCOUNTS_WITH_DAYS]))

@@ -30,6 +30,7 @@ from tasks.store.schemas import STUDY_TABLES
 from tasks.store.store import Store
 from tasks.store.tables import read_table, to_arrow
 from tasks.store.verify import IntegrityProblem
+from tasks.stress.stage import stress_accounts
 from tasks.workspace import Workspace
 
 TOLERANCE = 1e-6
@@ -66,6 +67,7 @@ def _accounts(
             results += [backtest_accounts(portfolio, margins), backtest_spreads(portfolio)]
             methods = dict.fromkeys(settings.portfolio.compare_with)
             results += [margin_by_method(portfolio, method) for method in methods]
+    results.append(stress_accounts(portfolio, results))
     return _Recomputed(joined_tables(portfolio, results), kept_files(portfolio, request["review"]))
 
 
