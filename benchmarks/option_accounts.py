@@ -43,7 +43,7 @@ def measure() -> Iterator[Figure]:
     today = _chains(prices[prices["date"] == dates[-1]], OPTIONS // CONTRACTS // 2, volatility)
     chains = valued_chains(pd.concat([_chains(earlier, 5, volatility), today]), american=True)
     options = option_market_of("CL", *chains, american=True)
-    markets = markets_with(options, futures_tables(prices))
+    markets = markets_with(options, futures_tables(prices.assign(expiry=pd.NaT)))
 
     terms = zip(today["type"], today["strike"], today["expiry"].astype(str), strict=True)
     listed, contracts = [Option(*own) for own in terms], today["contract"].tolist()
