@@ -70,7 +70,7 @@ def markets_with(options: OptionMarket, futures: tuple[pd.DataFrame, ...]) -> Ma
 
 def positions_of(code: str, quotes: pd.DataFrame) -> pd.DataFrame:
     """Each strategy, opened afresh at each close."""
-    terms = quotes[["future", "strike", "years", "volatility"]].to_numpy().T
+    terms = quotes["future"], quotes["strike"], quotes["years"], quotes["volatility"]
     delta = greeks(quotes["type"] == "C", *terms, RATE, american=False, normal=False).delta
     quotes, legs = quotes.assign(delta=delta, as_of=quotes["date"], product=code), {}
     for kind, name in (("C", "call"), ("P", "put")):
@@ -117,7 +117,7 @@ def figures(code: str, days: pd.DataFrame) -> Iterator[Figure]:
         yield Figure(f"{code} {span} days to expiry: days breached", own["breach"].mean(), "%")
     april = days[days["as_of"].dt.strftime("%Y-%m") == "2020-04"]
     name = f"{code} April 2020: breaches in {len(april)} account-days"
-    yield Figure(name, np.count_nonzero(april["breach"]), "")
+    yield Figure(name, (april["loss"] > 1).sum(), "")
     yield Figure(f"{code} April 2020: largest loss over its margin", april["loss"].max(), "times")
 
 

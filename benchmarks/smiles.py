@@ -58,7 +58,7 @@ def quotes_of(days: pd.DataFrame) -> pd.DataFrame:
     rows = pd.concat([calls.assign(type="C"), puts.assign(type="P")], ignore_index=True)
     rows["strike"] = (rows["future"] * (1 + rows["distance"])).round(6)
     rows["years"] = (rows["expiry"] - rows["date"]).dt.days / 365
-    terms = rows[["future", "strike", "years", "volatility"]].to_numpy().T
+    terms = rows["future"], rows["strike"], rows["years"], rows["volatility"]
     settle = option_price(rows["type"] == "C", *terms, RATE, american=False, normal=False)
     return rows.assign(settle=settle)
 

@@ -19,7 +19,7 @@ class Currencies(NamedTuple):
         """The units of `target` for one of `source` at `close`; NaN if that is unknown."""
         if np.isfinite(rate := self.daily.rate(source, target, close)):
             return rate
-        fixed = {**self.fixed, self.default: 1.0}
+        fixed = {**self.fixed, self.default or "": 1.0}
         return float(fixed.get(source, np.nan) / fixed.get(target, np.nan))
 
     def moves(self, source: str, target: str, close: np.datetime64) -> bool:

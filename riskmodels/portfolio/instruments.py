@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from riskmodels.arrays import BoolArray, DateArray, FloatArray, IntArray
-from riskmodels.portfolio.book import Book, Option
+from riskmodels.portfolio.book import Book, ContractKey, Option
 from riskmodels.portfolio.currencies import Currencies
 from riskmodels.portfolio.market import Market
 from riskmodels.portfolio.option_market import OptionMarket, ValuedOptions
@@ -68,7 +68,7 @@ class Instruments(NamedTuple):
     def of(cls, book: Book, markets: Markets, close: np.datetime64) -> "Instruments":
         options = [None] * len(book.lots) if book.options is None else book.options.tolist()
         held = list(zip(book.keys, markets.account_currencies(book), options, strict=True))
-        members = defaultdict(list)
+        members: dict[tuple[ContractKey, str, str], list[Any]] = defaultdict(list)
         for key, currency, option in dict.fromkeys(held):
             expiry = option.expiry if isinstance(option, Option) else ""
             members[key, expiry, currency].append(option)

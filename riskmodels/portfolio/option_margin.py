@@ -47,8 +47,9 @@ def _needs_revaluing(book: Book, markets: Markets, close: np.datetime64) -> Bool
         market, _, source, point_value = markets.products[code]
         is_built_in = point_value * currencies.rate(source, target, close) == market.lot_value
         differs[code, target] = currencies.moves(source, target, close) or not is_built_in
-    special = book.is_option | np.array([differs[pair] for pair in pairs], bool)
-    return np.isin(book.account, book.account[special & (book.lots != 0)]) | special
+    special: BoolArray = book.is_option | np.array([differs[pair] for pair in pairs], bool)
+    special |= np.isin(book.account, book.account[special & (book.lots != 0)])
+    return special
 
 
 def _table(instruments: Instruments, losses: ScenarioLosses) -> _Table:
@@ -140,7 +141,7 @@ def _concentration(
         return np.bincount(future, amounts)[future].astype(float)
 
     net = total(equivalent := lots * delta)
-    added = np.maximum(charge(net) - charge(total(lots * ~is_option)), 0)
+    added = np.maximum(charge(net) - charge(total(np.where(is_option, 0, lots))), 0)
     weight = is_option * np.maximum(equivalent * np.sign(net), 0)
     return np.where(is_option, added * weight / np.maximum(total(weight), 1e-300), charge(lots))
 

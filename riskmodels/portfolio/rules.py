@@ -17,5 +17,5 @@ class SimulationRules:
     offset_cap: float = 0.8
     delivery_days: int = 5
     delivery_multiple: float = 2.0
-    short_minimum: float = 0.02
+    short_minimum: float = 0.0025
     """The least margin of a short option, as a share of its future's margin."""

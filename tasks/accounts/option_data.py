@@ -1,5 +1,7 @@
 """Read a product's option prices and smiles from a version of the store, without pandas."""
 
+from datetime import date
+
 import numpy as np
 
 from riskmodels.portfolio.market import STALE_DAYS
@@ -18,7 +20,7 @@ def read_option_market(
     store: Store, version: Manifest, code: str, first: np.datetime64, rules: SimulationRules
 ) -> OptionMarket:
     """It has all of the smiles, and the quotes that are needed from the close `first` on."""
-    since = np.busday_offset(first, -STALE_DAYS, roll="backward").item()
+    since = date.fromisoformat(str(np.busday_offset(first, -STALE_DAYS, roll="backward")))
     quotes = read_arrays(store, version, "option_prices", code, _QUOTES, since)
     smiles = read_arrays(store, version, "smiles", code, _SMILES)
     excluded, terms = version.settings["forecast"]["excluded_dates"], version.products[code].options

@@ -34,7 +34,7 @@ class OptionSettings(Section):
     rate: float = Field(default=2.0, ge=-10, le=100, strict=True)
     """In percent a year."""
     rate_file: str | None = None
-    short_minimum: float = Field(default=0.02, ge=0, le=1, strict=True)
+    short_minimum: float = Field(default=0.0025, ge=0, le=1, strict=True)
     """For each short option, as a share of its future's margin."""
     products: dict[str, OptionProductSettings] = Field(default={})
 

@@ -217,7 +217,7 @@ def test_only_pnl_and_option_value_are_exposed_to_the_exchange_rate(kinds, chain
 def test_a_worthless_short_option_pays_the_minimum(kinds, money):
     book = book_of({(FRONT, "C", 5 * money): -10}, {(FRONT,): 10}, {(FRONT,): -10})
     margined = margin_accounts(book, kinds["long history"], CLOSE)
-    assert margined.parts["short_minimum"][0] == pytest.approx(0.02 * margined.gross[1:].max())
+    assert margined.parts["short_minimum"][0] == pytest.approx(0.0025 * margined.gross[1:].max())
 
 
 def test_the_greeks_are_blacks(kinds, chain, money):
