@@ -23,7 +23,7 @@ LONGEST_GAP = 4
 _MOST_LEGS = 3
 
 
-class _History(NamedTuple):
+class _RateHistory(NamedTuple):
     dates: DateArray
     logs: FloatArray
 
@@ -31,7 +31,7 @@ class _History(NamedTuple):
         return np.searchsorted(self.dates, days, "right") - 1
 
 
-def _volatilities(history: _History) -> FloatArray:
+def _volatilities(history: _RateHistory) -> FloatArray:
     """After each date, the EWMA of the daily moves so far. NaN on the first date."""
     weekdays = np.maximum(np.busday_count(history.dates[:-1], history.dates[1:]), 1)
     variance, variances = 0.0, [np.nan]
@@ -45,9 +45,9 @@ def _volatilities(history: _History) -> FloatArray:
 class ExchangeRates:
     """Rates between any currencies that the quoted pairs connect. Nothing after `close` is used."""
 
-    _quotes: dict[str, dict[str, _History]]
+    _quotes: dict[str, dict[str, _RateHistory]]
     """By the currency converted from, then the currency converted to."""
-    _crosses: dict[tuple[str, ...], tuple[_History, FloatArray]] = field(default_factory=dict)
+    _crosses: dict[tuple[str, ...], tuple[_RateHistory, FloatArray]] = field(default_factory=dict)
     _routes: dict[tuple[str, str, np.datetime64], tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
@@ -57,19 +57,19 @@ class ExchangeRates:
         dates, in_order = np.asarray(columns["date"], "datetime64[D]"), base < currency
         first, second = np.where(in_order, base, currency), np.where(in_order, currency, base)
         logs = np.log(np.asarray(columns["rate"], float)) * np.where(in_order, 1, -1)
-        quotes: dict[str, dict[str, _History]] = {}
+        quotes: dict[str, dict[str, _RateHistory]] = {}
         for one, other in sorted(set(zip(first.tolist(), second.tolist(), strict=True))):
             rows = np.flatnonzero((first == one) & (second == other))
             days, places = np.unique(dates[rows], return_index=True)
-            quotes.setdefault(one, {})[other] = _History(days, logs[rows[places]])
-            quotes.setdefault(other, {})[one] = _History(days, -logs[rows[places]])
+            quotes.setdefault(one, {})[other] = _RateHistory(days, logs[rows[places]])
+            quotes.setdefault(other, {})[one] = _RateHistory(days, -logs[rows[places]])
         return cls(quotes)
 
     @property
     def currencies(self) -> list[str]:
         return sorted(self._quotes)
 
-    def _legs(self, route: tuple[str, ...]) -> list[_History]:
+    def _legs(self, route: tuple[str, ...]) -> list[_RateHistory]:
         return [self._quotes[route[n]][route[n + 1]] for n in range(len(route) - 1)]
 
     def _routes_from(
@@ -97,14 +97,16 @@ class ExchangeRates:
             )
         return self._routes[source, target, close]
 
-    def _cross(self, route: tuple[str, ...]) -> tuple[_History, FloatArray]:
+    def _cross(self, route: tuple[str, ...]) -> tuple[_RateHistory, FloatArray]:
         """The rates along `route` on the dates that all its legs have, and their volatilities."""
         if route not in self._crosses:
             legs = self._legs(route)
             dates = legs[0].dates
             for leg in legs[1:]:
                 dates = np.intersect1d(dates, leg.dates)
-            history = _History(dates, np.sum([leg.logs[leg.row(dates)] for leg in legs], axis=0))
+            history = _RateHistory(
+                dates, np.sum([leg.logs[leg.row(dates)] for leg in legs], axis=0)
+            )
             self._crosses[route] = history, _volatilities(history)
         return self._crosses[route]
 
@@ -137,12 +139,12 @@ class ExchangeRates:
         `period` starts with the day before its first move. A move that is not known counts as none.
         """
 
-        def of(history: _History) -> _History:
+        def of(history: _RateHistory) -> _RateHistory:
             rows, count = history.row(period), int(history.row(close)) + 1
             known = (rows >= 0) & (np.busday_count(history.dates[rows], period) <= LONGEST_GAP)
             moves = np.nan_to_num(np.diff(np.where(known, history.logs[rows], np.nan)))
             logs = np.append(history.logs[:count], history.logs[count - 1] + moves.cumsum())
-            return _History(np.append(history.dates[:count], days), logs)
+            return _RateHistory(np.append(history.dates[:count], days), logs)
 
         return ExchangeRates(
             {

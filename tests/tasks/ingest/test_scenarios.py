@@ -77,7 +77,7 @@ def test_every_faulty_line_is_named():
 
 
 def test_contradictory_rates_and_a_mistyped_column_are_refused():
-    with pytest.raises(RefusedFile, match="line 3.*already move USD/EUR"):
+    with pytest.raises(RefusedFile, match=r"line 3.*already move USD/EUR"):
         read("A,fx,EUR/USD,,,5%", "A,fx,USD/EUR,,,5%")
     with pytest.raises(RefusedFile, match="Did you mean 'contract'"):
         read("A,price,CL,2020-09,5%", header="scenario,factor,product,contracts,shock\n")

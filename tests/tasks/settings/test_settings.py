@@ -63,8 +63,10 @@ def test_the_commented_settings_show_the_defaults(desk, load):
         assert shown["margin"].pop(example) != defaults["margin"].pop(example)
     for example in ("emir_tool", "emir-floor"):
         assert shown["margin"].pop(example) != defaults["margin"].pop(example)
-    for example in ("currency", "rates"):
+    for example in ("currency", "rates", "exchange_rates_file", "account_currencies"):
         assert shown["portfolio"].pop(example) != defaults["portfolio"].pop(example)
+    for example in ("periods", "file"):
+        assert shown["stress"].pop(example) != defaults["stress"].pop(example)
     assert shown == {name: defaults[name] for name in shown}
 
 
