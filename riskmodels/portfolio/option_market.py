@@ -253,6 +253,6 @@ class OptionMarket:
             + (
                 f", or correct the expiry: there are series of {', '.join(others)}."
                 if others
-                else "."
+                else ", or remove the position if the option has expired."
             )
         )

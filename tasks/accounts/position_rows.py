@@ -49,7 +49,7 @@ def rows_with_margins(
         held = list(zip(contracts, options, strict=True))
         priced = {
             (key, option): option is None
-            or isinstance(markets.resolve_option(*key, *option, close), Option)
+            or isinstance(markets.resolve_option(key[0], key[1], *option, close), Option)
             for key, option in set(held)
         }
         has_margin &= np.array([priced[key] for key in held], bool)
