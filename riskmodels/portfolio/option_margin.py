@@ -142,7 +142,7 @@ def _concentration(
 
     net = total(equivalent := lots * delta)
     added = np.maximum(charge(net) - charge(total(np.where(is_option, 0, lots))), 0)
-    weight = is_option * np.maximum(equivalent * np.sign(net), 0)
+    weight = np.where(is_option, np.maximum(equivalent * np.sign(net), 0), 0.0)
     return np.where(is_option, added * weight / np.maximum(total(weight), 1e-300), charge(lots))
 
 
