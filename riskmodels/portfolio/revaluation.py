@@ -16,7 +16,7 @@ LEAST_VOLATILITY_SHARE = 0.01
 """A shock leaves at least this share of an option's volatility."""
 
 
-class Shocks(NamedTuple):
+class MarketMoves(NamedTuple):
     """Each array is by scenario. Whatever is left out does not move."""
 
     scenarios: int
@@ -43,7 +43,7 @@ class PositionGreeks(NamedTuple):
     gamma: FloatArray
     """The change in `delta` when the future's price rises by 1."""
     vega: FloatArray
-    """The gain in the account's currency when volatility rises by a point, as in `Shocks`."""
+    """The gain in the account's currency when volatility rises by a point, as in `MarketMoves`."""
     future: FloatArray
     """The future's last price."""
     lot_value: FloatArray
@@ -76,7 +76,7 @@ def book_greeks(book: Book, markets: Markets, close: np.datetime64) -> PositionG
     return PositionGreeks(*by_position + 0.0)
 
 
-def revalue(book: Book, markets: Markets, close: np.datetime64, shocks: Shocks) -> FloatArray:
+def revalue(book: Book, markets: Markets, close: np.datetime64, shocks: MarketMoves) -> FloatArray:
     """The P&L in the account's currency, by position and scenario; NaN if it can't be priced.
 
     The smile moves along with the future, as in the margin's scenarios.

@@ -20,7 +20,7 @@ from riskmodels.portfolio.liquidity import Liquidity
 from riskmodels.portfolio.market import Market, build_market
 from riskmodels.portfolio.option_margin import margin_accounts
 from riskmodels.portfolio.option_market import OptionMarket
-from riskmodels.portfolio.revaluation import PositionGreeks, Shocks, book_greeks, revalue
+from riskmodels.portfolio.revaluation import MarketMoves, PositionGreeks, book_greeks, revalue
 from riskmodels.portfolio.rules import SimulationRules
 from riskmodels.portfolio.settlements import Columns
 from riskmodels.portfolio.volatility import Ewma, ewma_volatility
@@ -272,7 +272,7 @@ class MarketData:
     def greeks(self, book: Book, close: np.datetime64) -> PositionGreeks:
         return book_greeks(book, self.markets(book, close), close)
 
-    def revalue(self, book: Book, close: np.datetime64, shocks: Shocks) -> FloatArray:
+    def revalue(self, book: Book, close: np.datetime64, shocks: MarketMoves) -> FloatArray:
         """The P&L by position and scenario, in each account's currency."""
         return revalue(book, self.markets(book, close), close, shocks)
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from riskmodels.arrays import FloatArray
 from riskmodels.portfolio.market import Market
-from riskmodels.portfolio.revaluation import Shocks
+from riskmodels.portfolio.revaluation import MarketMoves
 from tasks.accounts.portfolio import Portfolio
 
 GREEKS = ["delta", "gamma", "vega"]
@@ -61,7 +61,7 @@ def grid_table(portfolio: Portfolio) -> pd.DataFrame:
     steps, levels = len(PRICE_STEPS), len(VOLATILITY_FACTORS)
     # A contract in delivery no longer moves.
     live = ((c, name) for c in changes for name in markets.at(c, close).live_contracts(close))
-    shocks = Shocks(
+    shocks = MarketMoves(
         steps * levels,
         prices={(code, name): changes[code].repeat(levels) for code, name in live},
         volatility_factors=dict.fromkeys(changes, np.tile([*VOLATILITY_FACTORS.values()], steps)),

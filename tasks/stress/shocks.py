@@ -10,7 +10,7 @@ import numpy as np
 from riskmodels.arrays import DateArray, FloatArray
 from riskmodels.portfolio.book import ContractKey
 from riskmodels.portfolio.market import Market
-from riskmodels.portfolio.revaluation import Shocks
+from riskmodels.portfolio.revaluation import MarketMoves
 from riskmodels.stress.history import PastMove, known_period, own_volatility_factor, past_moves
 from riskmodels.stress.scenarios import StressScenario, currency_factors, price_change
 from riskmodels.stress.volatility import SMILE_COLUMNS, volatility_factors
@@ -205,7 +205,7 @@ def scenario_moves(
     return results
 
 
-def as_shocks(scenarios: Sequence[ScenarioMoves], volatility_rises: bool) -> Shocks:
+def as_shocks(scenarios: Sequence[ScenarioMoves], volatility_rises: bool) -> MarketMoves:
     """An unknown move becomes none, but an unknown volatility rises or else falls."""
 
     def volatility(moves: ScenarioMoves, code: str) -> float:
@@ -218,7 +218,7 @@ def as_shocks(scenarios: Sequence[ScenarioMoves], volatility_rises: bool) -> Sho
         np.array([sum(line.size for line in moves.scenario.of(factor)) for moves in scenarios])
         for factor in ("rate", "days")
     )
-    return Shocks(
+    return MarketMoves(
         len(scenarios),
         {key: np.nan_to_num([m.changes[key] for m in scenarios]) for key in first.changes},
         {code: np.array([volatility(m, code) for m in scenarios]) for code in first.volatility},

@@ -191,7 +191,9 @@ class _SeriesFinder:
         if code not in self._catalogue.futures.products:
             return code, None, _NO_DAY
         futures = {named} if named else set()
-        days = {np.datetime64(possible_dates(s.day)[0], "D") for s in symbols if s.day}
+        days: set[np.datetime64] = {
+            np.datetime64(possible_dates(s.day)[0], "D") for s in symbols if s.day
+        }
         days |= set() if pd.isna(stated) else {np.datetime64(stated.date(), "D")}
         for month in (s.month for s in symbols if s.month and s.monthly):
             future, day = self._monthly(code, month)

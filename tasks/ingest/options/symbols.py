@@ -58,7 +58,9 @@ def _family(root: str, key: str, catalogue: OptionCatalogue) -> tuple[str | None
     name = root.strip().upper()
     if key:
         code = catalogue.futures.code(name + key)
-        same_unit = code not in CATALOGUE or CATALOGUE[code].factor("bloomberg") == 1
+        same_unit = (
+            code is None or code not in CATALOGUE or CATALOGUE[code].factor("bloomberg") == 1
+        )
         return code if same_unit else None, True
     if code := catalogue.monthly_product(name):
         return code, True

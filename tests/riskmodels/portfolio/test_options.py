@@ -16,7 +16,7 @@ from riskmodels.portfolio.exchange_rates import ExchangeRates
 from riskmodels.portfolio.instruments import Markets, TradedProduct
 from riskmodels.portfolio.option_backtest import historical_accounts
 from riskmodels.portfolio.option_margin import margin_accounts
-from riskmodels.portfolio.revaluation import Shocks, book_greeks, revalue
+from riskmodels.portfolio.revaluation import MarketMoves, book_greeks, revalue
 from riskmodels.portfolio.rules import SimulationRules
 from riskmodels.portfolio.volatility_shocks import POINTS, VolatilityHistory
 from tasks.accounts.position_warnings import option_warnings, rate_warnings
@@ -199,7 +199,7 @@ def test_futures_keep_their_margin_beside_options_and_convert_at_a_fixed_rate(ki
 def test_only_pnl_and_option_value_are_exposed_to_the_exchange_rate(kinds, chain, money):
     book, shocks = (
         book_of({(SECOND,): 1, (SECOND, "C", money): 1}),
-        Shocks(1, currency_factors={"USD": np.array([1.1])}),
+        MarketMoves(1, currency_factors={"USD": np.array([1.1])}),
     )
     rate = 1 / euro_rates(CLOSE)["rate"][-1]
     value = 1000 * rate * chain.loc[("C", money), "settle"]
@@ -237,7 +237,7 @@ def test_the_greeks_are_blacks(kinds, chain, money):
 def test_a_put_keeps_losing_below_zero_and_expires_into_its_intrinsic_value(kinds, chain, money):
     quote = chain.loc[("P", money)]
     moves = {("CL", SECOND): np.array([-20, money - 3]) - quote["future"]}
-    shocks = Shocks(2, moves, days=np.array([2.0, 40.0]))
+    shocks = MarketMoves(2, moves, days=np.array([2.0, 40.0]))
     pnl = revalue(book_of({(SECOND, "P", money): -1}), kinds["one day"], CLOSE, shocks)[0]
     assert pnl == pytest.approx(1000 * (quote["settle"] - np.array([money + 20, 3])))
 
