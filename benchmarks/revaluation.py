@@ -13,7 +13,7 @@ from benchmarks.measure import Figure, best_seconds
 from benchmarks.option_chains import Series, cme_chain, plain_chain
 from benchmarks.quantlib import Peer
 from riskmodels.arrays import FloatArray
-from riskmodels.options.chain import parity_future, value_chain
+from riskmodels.options.chain import parity_future, smile_prices, value_chain
 from riskmodels.options.pricing import option_price
 from riskmodels.options.smile import Smile
 
@@ -80,7 +80,7 @@ def repricing(
 ) -> dict[str, FloatArray]:
     """By quote, the error in ticks from each source of volatility; NaN if it is set aside.
 
-    "Left out" takes the smile without every tenth strike, the quote's own among them.
+    "Left out" prices a quote as the margin would if it and every tenth strike had no settlement.
     """
     errors = defaultdict(list)
     for is_call, strike, settle, future, years in chain:
@@ -93,11 +93,13 @@ def repricing(
         unseen = np.empty(len(strike))
         for out in folds == np.arange(FOLDS)[:, None]:
             rest = Smile.of(strike[~out], own[~out], is_call[~out], future, years, normal)
-            unseen[out] = rest.volatility(strike[out])
-        sources = {"own": own, "smile": smile.volatility(strike), "left out": unseen}
-        for source, volatility in sources.items():
-            terms = (is_call, future, strike, years, volatility, rate)
-            error = np.abs(option_price(*terms, american=True, normal=normal) - settle) / tick
+            kept = ~out & (set_aside == "")
+            quotes = is_call[kept], strike[kept], settle[kept]
+            unseen[out] = smile_prices(rest, quotes, is_call[out], strike[out], rate, american=True)
+        price = partial(option_price, is_call, future, strike, years, american=True, normal=normal)
+        sources = {"own": price(own, rate), "smile": price(smile.volatility(strike), rate)}
+        for source, prices in (sources | {"left out": unseen}).items():
+            error = np.abs(prices - settle) / tick
             errors[source].append(np.where(set_aside == "", error.round(4), np.nan))
     return {source: np.concatenate(parts) for source, parts in errors.items()}
 

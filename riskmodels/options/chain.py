@@ -121,6 +121,36 @@ def value_chain(
     return Chain(volatility, reasons, smile)
 
 
+def smile_prices(
+    smile: Smile,
+    quotes: tuple[BoolArray, FloatArray, FloatArray],
+    is_call: BoolArray,
+    strike: FloatArray,
+    rate: float,
+    *,
+    american: bool,
+) -> FloatArray:
+    """Prices from the smile, moved by as much as the nearest quotes of their type stand off it.
+
+    `quotes` are whether each good quote is a call, its strike and its settlement. Options in the
+    money stand off the smile if the exchange's interest rate is not `rate`, or parity is loose.
+    """
+
+    def on_smile(calls: BoolArray, strikes: FloatArray) -> FloatArray:
+        terms = calls, smile.future, strikes, smile.years, smile.volatility(strikes), rate
+        return option_price(*terms, american=american, normal=smile.normal)
+
+    quoted_call, quoted_strike, settle = (part[np.argsort(quotes[1])] for part in quotes)
+    gaps, prices = settle - on_smile(quoted_call, quoted_strike), on_smile(is_call, strike)
+    moved = prices.copy()
+    for side, sign in ((True, 1), (False, -1)):
+        # The smile passes through those out of the money, and its gaps end where they begin.
+        wanted = (is_call == side) & (sign * (smile.future - strike) > 0)
+        if (own := (quoted_call == side) & np.isfinite(gaps)).any():
+            moved[wanted] += np.interp(strike[wanted], quoted_strike[own], gaps[own])
+    return np.where(moved > 0, moved, prices)
+
+
 class _Faults(NamedTuple):
     """Broken rules: the quotes in each (three columns, with repeats), and by how much it fails."""
 

@@ -1,6 +1,7 @@
 """Past margins and P&L of accounts that may hold options, or products in another currency."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from riskmodels.arrays import DateArray, FloatArray
 from riskmodels.contracts.listing import as_days
+from riskmodels.portfolio.accounts import Revalued
 from riskmodels.portfolio.backtest import account_days, position_outcomes
 from riskmodels.portfolio.book import Book, Option
 from riskmodels.portfolio.instruments import Markets, TradedProduct
@@ -68,10 +70,15 @@ def _pnl(
     return pnl
 
 
-def historical_accounts(positions: pd.DataFrame, markets: Markets) -> pd.DataFrame:
+def historical_accounts(
+    positions: pd.DataFrame,
+    markets: Markets,
+    observe: Callable[[Revalued, Markets, np.datetime64], object] | None = None,
+) -> pd.DataFrame:
     """`historical_margins`, where `positions` may also have `option` and the account's `currency`.
 
-    A day's P&L is NaN if an option's series had no smile at the horizon's start or end.
+    A day's P&L is NaN if an option's series had no smile at the horizon's start or end. `observe`
+    is shown what each close revalued.
     """
     positions = positions.sort_values("as_of", kind="stable")
     closes, count = as_days(positions["as_of"]), len(positions)
@@ -93,6 +100,8 @@ def historical_accounts(positions: pd.DataFrame, markets: Markets) -> pd.DataFra
         today = book.only(day)._replace(account=accounts[day] - accounts[day].min())
         today = today._replace(currencies=currencies[accounts[day].min() :])
         margined = margin_accounts(today, markets, closes[start], capacity[day])
+        if observe and margined.revalued:
+            observe(margined.revalued, markets, closes[start])
         gross[day], margin[day] = margined.gross, margined.contributions
         no_offset[day], days_left[day] = margined.parts["no_offset"], margined.days_left
     pnl = _pnl(book, markets, closes, as_days(outcomes["date"]), outcomes["pnl"].to_numpy())

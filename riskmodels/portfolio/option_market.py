@@ -3,11 +3,14 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from riskmodels.arrays import BoolArray, FloatArray
+from riskmodels.options.chain import smile_prices
 from riskmodels.options.pricing import Greeks, greeks, option_price
 from riskmodels.options.smile import Smile
 from riskmodels.portfolio.book import Option
@@ -173,6 +176,20 @@ class OptionMarket:
         names = {name for day in self._recent_days(close) for name in self._rows_on(day)}
         return sorted(expiry for own, expiry in names if own == contract and expiry > str(close))
 
+    @cached_property
+    def _first_days(self) -> dict[str, dict[str, date]]:
+        """By contract and expiry, the day of each series' first good price."""
+        quotes, smiles = self.quotes, self.history.smiles
+        # A series has no smile on its last day, which may be the only one that was sent.
+        last = np.flatnonzero(quotes["date"] == quotes["expiry"])
+        last = last[np.array([not reason for reason in quotes["set_aside"][last]], bool)]
+        names = "contract", "expiry", "date"
+        columns = ([*smiles[name].tolist(), *quotes[name][last].tolist()] for name in names)
+        first = defaultdict[str, dict[str, date]](dict)
+        for contract, expiry, day in zip(*columns, strict=True):
+            first[contract].setdefault(str(expiry), day)
+        return first
+
     def value(
         self, market: Market, contract: str, options: Sequence[Option], close: np.datetime64
     ) -> ValuedOptions | None:
@@ -208,6 +225,10 @@ class OptionMarket:
         if settled.all():
             return valued
         model = valued.prices(future, volatility[:, None])[:, 0]
+        if series.date == close:
+            kinds, strikes = map(np.array, zip(*quotes, strict=True))
+            known = kinds == "C", strikes, np.array([price for price, _ in quotes.values()])
+            model = smile_prices(smile, known, is_call, strike, series.rate, american=self.american)
         model[(np.minimum(strike, future) <= 0) & (not smile.normal)] = np.nan
         return valued._replace(value=np.where(settled, settle, model))
 
@@ -238,12 +259,17 @@ class OptionMarket:
                 f' options.products.{self.code}.model = "bachelier".'
             )
         listed = self.expiries(contract, close)
-        if expiry is None and len(listed) == 1:
+        # A series that has expired, or whose prices have stopped, may be the one that is meant.
+        first_days = self._first_days.get(contract, {}) if expiry is None else {}
+        known = sorted({*listed, *(own for own, day in first_days.items() if day <= close)})
+        if expiry is None and len(listed) == len(known) == 1:
             return self.resolve(market, contract, kind, strike, listed[0], close)
         if expiry is None and listed:
+            past = [own for own in known if own not in listed]
             return (
-                f"{name} has several series of options, which expire on {', '.join(listed)}. Give"
-                " the option's expiry."
+                f"{name} has several series of options, which expire on {', '.join(listed)}"
+                + (f", or had prices before: {', '.join(past[-3:])}" if past else "")
+                + ". Give the option's expiry."
             )
         others = [own for own in listed if own != expiry]
         return (

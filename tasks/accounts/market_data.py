@@ -26,13 +26,14 @@ from riskmodels.portfolio.settlements import Columns
 from riskmodels.portfolio.volatility import Ewma, ewma_volatility
 from tasks.accounts.option_data import read_option_market
 from tasks.accounts.position_warnings import MOST_WARNINGS as MOST_WARNINGS
-from tasks.accounts.position_warnings import first_few as first_few
 from tasks.accounts.position_warnings import (
+    PastWarnings,
     futures_warnings,
     listed,
     option_warnings,
     rate_warnings,
 )
+from tasks.accounts.position_warnings import first_few as first_few
 from tasks.store.manifest import Manifest
 from tasks.store.store import Store
 from tasks.store.tables import read_arrays
@@ -276,7 +277,9 @@ class MarketData:
         """The P&L by position and scenario, in each account's currency."""
         return revalue(book, self.markets(book, close), close, shocks)
 
-    def historical(self, positions: "pd.DataFrame") -> "pd.DataFrame":
+    def historical(
+        self, positions: "pd.DataFrame", warnings: PastWarnings | None = None
+    ) -> "pd.DataFrame":
         """`historical_margins`, where `positions` may also have `option` and `currency`."""
         from riskmodels.portfolio.backtest import historical_margins
         from riskmodels.portfolio.option_backtest import historical_accounts
@@ -291,7 +294,9 @@ class MarketData:
         if is_plain or not count:
             return historical_margins(positions, self.of(codes), self.rules)
         first = np.datetime64(positions["as_of"].min(), "D")
-        return historical_accounts(positions, self.markets(book, first, whole=True))
+        return historical_accounts(
+            positions, self.markets(book, first, whole=True), warnings and warnings.add
+        )
 
     def position_warnings(
         self, book: Book, margined: BookMargins, close: np.datetime64

@@ -13,6 +13,7 @@ from tasks.accounts.market_data import MarketData
 from tasks.accounts.portfolio import market_data, read_position_history
 from tasks.accounts.position_checks import affected_accounts, check_lines, with_decades
 from tasks.accounts.position_rows import netted, with_options
+from tasks.accounts.position_warnings import PastWarnings
 from tasks.settings.load import workspace_settings
 from tasks.workspace import Workspace, require_files
 
@@ -90,7 +91,9 @@ def backtest_position_history(workspace: Workspace, path: Path) -> PositionBackt
     if len(rows := rows[rows["lots"] != 0]):
         product, contract = (rows[name].to_numpy(object) for name in ("product", "contract"))
         rows = rows.assign(capacity=markets.capacities(as_days(rows["as_of"]), product, contract))
-        tested = markets.historical(with_options(rows)).set_index(DAY_KEYS)
+        past = PastWarnings()
+        tested = markets.historical(with_options(rows), past).set_index(DAY_KEYS)
+        warnings += past.messages()
         days.loc[tested.index, ["margin", "pnl"]] = tested[["margin", "pnl"]]
         if count := (tested["no_offset"] > 0).sum():
             warnings.append(

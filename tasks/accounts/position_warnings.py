@@ -1,5 +1,7 @@
 """What a user should know about how a book's positions were margined."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from riskmodels.arrays import BoolArray, FloatArray
@@ -11,6 +13,8 @@ from riskmodels.portfolio.rules import SimulationRules
 
 _MOST_NAMED = 5
 MOST_WARNINGS = 20
+_RECURRING = ("priced from", "expire before", "short history", "is stale")
+"""Words that mark each kind of warning whose details change from close to close."""
 
 
 def listed(names: list[str]) -> str:
@@ -110,3 +114,23 @@ def rate_warnings(revalued: Revalued, markets: Markets, close: np.datetime64) ->
                 " history, so it is moved by an assumed, conservative shock."
             )
     return warnings
+
+
+class PastWarnings:
+    """The warnings about options and exchange rates at many closes, with each kind given once."""
+
+    def __init__(self) -> None:
+        self._kinds = defaultdict[str, dict[np.datetime64, str]](dict)
+
+    def add(self, revalued: Revalued, markets: Markets, close: np.datetime64) -> None:
+        found = option_warnings(revalued, markets, close) + rate_warnings(revalued, markets, close)
+        for warning in found:
+            kind = next((words for words in _RECURRING if words in warning), warning)
+            self._kinds[kind].setdefault(close, warning)
+
+    def messages(self) -> list[str]:
+        return [
+            f"At {len(closes):,} close(s) from {min(closes)} to {max(closes)}, as at the first:"
+            f" {closes[min(closes)]}"
+            for closes in self._kinds.values()
+        ]

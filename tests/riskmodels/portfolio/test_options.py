@@ -19,7 +19,7 @@ from riskmodels.portfolio.option_margin import margin_accounts
 from riskmodels.portfolio.revaluation import MarketMoves, book_greeks, revalue
 from riskmodels.portfolio.rules import SimulationRules
 from riskmodels.portfolio.volatility_shocks import POINTS, VolatilityHistory
-from tasks.accounts.position_warnings import option_warnings, rate_warnings
+from tasks.accounts.position_warnings import PastWarnings, option_warnings, rate_warnings
 from tests.markets import market, option_market
 from tests.riskmodels.portfolio.accounts import market_of, merged, tables_of
 
@@ -327,3 +327,41 @@ def test_a_backtest_takes_the_change_in_the_settlement_and_exercises_at_expiry(
     of_future = prices[FRONT]["2020-06-18"] - prices[FRONT]["2020-06-16"]
     assert days["pnl"].tolist() == pytest.approx([-2000 * (after - before), -2000 * of_future])
     assert days["margin"][0] == margins(kinds["long history"], {(SECOND, "P", money): -2})[0]
+
+
+@pytest.mark.parametrize("other", ["2020-05-20", "2020-06-10", "2020-06-25"])
+def test_an_option_with_no_expiry_is_not_moved_to_the_series_that_is_left(tables, money, other):
+    """The other series has long expired, expires today, or has had no prices for weeks."""
+    chains = []
+    for rows in tables[1]:
+        weekly = rows[(rows["contract"] == SECOND) & (rows["date"] == "2020-05-15")]
+        both = pd.concat([rows, weekly.assign(expiry=pd.Timestamp(other))])
+        chains.append(both.sort_values("date", kind="stable"))
+    futures, options = markets_of(market_of(*tables[0]), chains).products["CL"][:2]
+    fault = options.resolve(futures, SECOND, "C", money, None, CLOSE)
+    assert other in fault and "Give the option's expiry" in fault
+    before = options.resolve(futures, SECOND, "C", money, None, np.datetime64("2020-05-14"))
+    assert before == Option("C", money, EXPIRIES[SECOND])
+
+
+def test_an_option_with_no_settlement_is_valued_like_its_neighbours_at_any_rate(
+    tables, chain, money
+):
+    """The quotes are not discounted, and the user's rate is 10%."""
+    strike, quotes = money + 10, chain.reset_index()
+    quotes = quotes[(quotes["type"] == "C") | (quotes["strike"] != strike)]
+    markets = markets_of(market_of(*tables[0]), valued_chains(quotes, rate=0.1))
+    margined = margin_accounts(book_of({(SECOND, "P", strike): 1}), markets, CLOSE)
+    assert margined.option_value[0] == pytest.approx(1000 * chain["settle"]["P", strike], abs=10)
+
+
+def test_a_backtest_warns_once_of_each_thing_that_its_margins_assume(tables, money):
+    chains = [rows[rows["date"] >= "2020-06-01"] for rows in tables[1]]
+    markets = markets_of(market_of(*tables[0]), chains, euro_rates("2020-05-01"), default="EUR")
+    option, past = Option("P", money + 0.1, EXPIRIES[SECOND]), PastWarnings()
+    days = pd.DataFrame({"as_of": pd.date_range("2020-06-08", CLOSE), "option": [option] * 3})
+    held = {"account": "A", "product": "CL", "contract": SECOND, "lots": -1}
+    historical_accounts(days.assign(**held), markets, past.add)
+    for message, words in zip(past.messages(), ["the smile", "assumed", "stale"], strict=True):
+        assert message.startswith("At 3 close(s) from 2020-06-08 to 2020-06-10")
+        assert words in message
