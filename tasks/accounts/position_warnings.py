@@ -61,23 +61,26 @@ def futures_warnings(
 
 def option_warnings(revalued: Revalued, markets: Markets, close: np.datetime64) -> list[str]:
     """Say which options are priced from a smile, expire soon, or have little history."""
-    unsettled, expiring, assumed = [], [], set()
+    expiring, assumed = [], set()
+    unsettled = defaultdict[tuple[str, np.datetime64, np.datetime64], dict[str, None]](dict)
     for group in revalued.instruments.groups:
         if not (options := group.options):
             continue
         name, expiry = f"{group.code} {group.contract}", close + options.days
         terms = zip(options.strike, options.is_call, options.is_settled, strict=True)
         if names := [f"{k:.10g} {'call' if c else 'put'}" for k, c, known in terms if not known]:
-            unsettled.append(
-                f"The {name} option(s) {listed(names)} of {expiry} have no usable settlement on"
-                f" {close}. They are priced from the smile of {options.series.date}."
-            )
+            unsettled[name, expiry, options.series.date] |= dict.fromkeys(names)
         market = markets.products[group.code].market
         if expiry < horizon_dates(market, close, markets.rules.horizon_days)[-1]:
             expiring.append(f"{name} of {expiry}")
         if revalued.is_assumed[group.rows].any():
             assumed.add(group.code)
-    warnings = first_few(list(dict.fromkeys(unsettled)), "series have options priced from a smile")
+    from_smiles = [
+        f"The {name} option(s) {listed(list(held))} of {expiry} have no usable settlement on"
+        f" {close}. They are priced from the smile of {day}."
+        for (name, expiry, day), held in unsettled.items()
+    ]
+    warnings = first_few(from_smiles, "series have options priced from a smile")
     if expiring:
         warnings.append(
             f"The options on {listed(sorted(set(expiring)))} expire before the margin's horizon"

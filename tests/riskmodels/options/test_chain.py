@@ -95,7 +95,8 @@ def test_parity_corrects_the_future_by_some_ticks_but_does_not_hide_a_wrong_one(
 
 def test_99_percent_of_the_real_wti_chain_is_repriced_within_a_tick():
     chain = plain_chain(shared_file("options/wti_chain_2021-07-09.csv"))
-    errors = repricing(chain, 0, 0.01, False)
+    errors = repricing(chain, 0.02, 0.01, False)
+    assert (errors["left out"] <= 1).mean() >= 0.85
     assert (errors["own"] <= 1).mean() >= 0.99
     assert np.isnan(errors["smile"]).mean() < 0.005
 
