@@ -1,6 +1,6 @@
 """The stage of the daily run that values options, after their futures."""
 
-from tasks.ingest.new_files import Inputs
+from tasks.ingest.inputs import Inputs
 from tasks.log import log
 from tasks.options.stage import StagedOptions, failure_finding
 from tasks.prefect_tasks import read_interest_rates, stage_options, value_options

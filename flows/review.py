@@ -9,7 +9,7 @@ from flows.daily import ChecksFailed, RunResult
 from flows.portfolio import with_accounts
 from flows.product import compute_products
 from riskmodels.cores import limit_cores
-from tasks.ingest.new_files import Inputs
+from tasks.ingest.inputs import Inputs
 from tasks.notify.failures import alert_on_failure
 from tasks.prefect_tasks import assemble_review, notify, publish, report
 from tasks.publish.assemble import Provenance

@@ -2,5 +2,6 @@
 
 `formats` turns a file's bytes into a `Sheet`, a table of text with line numbers. `cells` parses
 dates and numbers from that text. `prices` works out a price sheet's layout and returns typed rows.
-`sources` downloads prices, and `new_files` picks out the rows that a run has not seen before.
+`sources` downloads prices. `new_files` finds the files that a run must read, `new_rows` picks out
+the rows that it has not seen before, and `product_selection` drops the unwanted products.
 """

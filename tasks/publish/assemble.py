@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from expectations.findings import RED_LIGHT_CHECK, Finding, new_findings
-from tasks.ingest.new_files import Inputs, accepted
+from tasks.ingest.inputs import Inputs, accepted
 from tasks.options.stage import StagedOptions
 from tasks.publish.carry_forward import (
     DraftVersion,

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from tasks.fingerprints import ProductFingerprints, product_fingerprints
 from tasks.ingest.compressed_frame import CompressedFrame
-from tasks.ingest.new_files import Inputs
+from tasks.ingest.inputs import Inputs
 from tasks.run.daily_state import needs_all_forecasts, needs_whole_ledger
 from tasks.run.request import Run
 from tasks.scope import RunScope

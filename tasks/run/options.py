@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from expectations.findings import Finding
-from tasks.ingest.new_files import Inputs
+from tasks.ingest.inputs import Inputs
 from tasks.options.interest_rates import load_rates
 from tasks.options.stage import MarketVersion, OptionsRequest, ProductOptions
 from tasks.publish.results import ComputedProducts

@@ -13,7 +13,7 @@ from riskmodels.contracts.codes import find_product
 from riskmodels.margin.conventions import DEFAULT_POLICY, FORMER_DEFAULT_POLICY
 from tasks.errors import DataError, UsageError
 from tasks.fingerprints import product_fingerprints
-from tasks.ingest.new_files import InputHistory
+from tasks.ingest.inputs import InputHistory
 from tasks.log import log
 from tasks.run.caches import CacheFolder
 from tasks.scope import Backfill, RunScope

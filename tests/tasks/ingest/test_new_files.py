@@ -1,6 +1,7 @@
 from dataclasses import replace
 
-from tasks.ingest.new_files import InputHistory, gather_inputs
+from tasks.ingest.inputs import InputHistory
+from tasks.ingest.new_files import gather_inputs
 from tasks.settings.schema import Settings
 from tasks.workspace import Workspace
 
