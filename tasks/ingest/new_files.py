@@ -16,6 +16,7 @@ from tasks.ingest.prices.read import unreadable
 from tasks.ingest.product_selection import (
     keep_only,
     not_opted_in,
+    pass_over_options,
     pass_over_unwanted,
     wanted_products,
 )
@@ -118,6 +119,7 @@ def gather_inputs(
             options = _options_for(settings.ingest, record.path, record)
             add_file(record.path, sources[record.path](), options)
     pass_over_unwanted(inputs, readings, wanted, withheld, wanted_hash)
+    pass_over_options(settings, inputs, readings, wanted_hash)
     for code in sorted(inputs.rows.keys() - history.products):
         if code in known and settings.all_products[code].built_in and CATALOGUE[code].note:
             log.warning("Note on %s: %s", code, CATALOGUE[code].note)

@@ -17,6 +17,10 @@ _NOT_OPTED_IN = (
     ' table [products.CODE] to marginflow.toml; for all, set built_in_products = "all" under'
     " [ingest]. They are"
 )
+_OPTIONS_NOT_OPTED_IN = (
+    "as they are options, which this workspace has never taken from an exchange's file. To take"
+    " them, add an empty table [options.products.CODE] to marginflow.toml. They are the options on"
+)
 
 
 def _drop(
@@ -70,6 +74,34 @@ def wanted_products(
     for record, reading in zip(inputs.new, readings, strict=True):
         wanted |= set(() if reading.whole_exchange else [*record.products, *record.options])
     return (wanted or set(inputs.rows)) & settings.all_products.keys()
+
+
+def pass_over_options(
+    settings: Settings, inputs: Inputs, readings: list[Reading], wanted_hash: str
+) -> None:
+    """Keep a workspace of the first release to its futures until it opts in to their options.
+
+    An exchange's file of futures may always have held options too. A table under
+    [options.products] opts in to a product's options, and so does any other file that has them.
+    """
+    if settings.ingest.built_in_products == "all":
+        return
+    mixed = [n for n, r in enumerate(readings) if r.whole_exchange and inputs.new[n].products]
+    others = [*inputs.stored, *(record for n, record in enumerate(inputs.new) if n not in mixed)]
+    opted_in = {*settings.options.products, *(code for r in others for code in r.options)}
+    for source in mixed:
+        record = inputs.new[source]
+        dropped = keep_only(inputs, source, record.products, opted_in)
+        name, taken = short_name(record.path), inputs.new[source].options
+        inputs.findings = [
+            finding
+            for finding in inputs.findings
+            if not (finding.check == "option-row" and finding in readings[source].findings)
+            or (finding.product in opted_in if finding.product else taken)
+        ]
+        inputs.findings += passed_over(name, +dropped, "info", _OPTIONS_NOT_OPTED_IN)
+        if dropped:
+            inputs.new[source] = replace(inputs.new[source], passed_over=wanted_hash)
 
 
 def pass_over_unwanted(
