@@ -10,8 +10,8 @@ interest, rate * years; and the future's distance from the exercise boundary. A 
 future and strike exchanged, and Bachelier's model is Black's in the limit of a small deviation.
 So one table serves every option.
 
-The boundary is the fixed point of Andersen, Lake and Offengenden (2016), and the premium over the
-European price is the integral of Kim (1990).
+The boundary is the fixed point of Andersen, Lake and Offengenden (2015), and the premium over the
+European price is an integral along it.
 """
 
 from functools import cache

@@ -4,7 +4,10 @@ A future's loss in a reversed scenario is its gain in the scenario itself. That 
 option, nor after conversion at a moving rate, so here the reversed scenarios are spelt out.
 """
 
+import zlib
 from dataclasses import dataclass, field
+from functools import lru_cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +43,20 @@ class Losses(NamedTuple):
 
 def _at_every_point(shocks: FloatArray) -> FloatArray:
     return np.repeat(shocks[:, None], len(POINTS), axis=1)
+
+
+@lru_cache(maxsize=64)
+def _normal_draws(code: str, count: int) -> FloatArray:
+    """One for each scenario: always the same, but unrelated between products."""
+    order = np.random.PCG64([zlib.crc32(code.encode()), 1]).random_raw(count).argsort()
+    return np.array([NormalDist().inv_cdf((place + 0.5) / count) for place in order])
+
+
+def _moves_so_far(code: str, moves: FloatArray, share: float) -> FloatArray:
+    """Where each scenario stood after a `share` of the horizon, as on a Brownian bridge."""
+    deviation = np.sqrt(share * (1 - share) * np.mean(moves**2))
+    so_far: FloatArray = share * moves + deviation * _normal_draws(code, len(moves))
+    return so_far
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +105,16 @@ class ScenarioLosses:
         if not (options := group.options):
             return converted(group, -moves[None], factors)
         market, horizon = self.markets.products[group.code].market, self.markets.rules.horizon_days
-        passed = float((horizon_dates(market, self.close, horizon)[-1] - self.close).astype(int))
-        future = options.future + moves
+        days = (horizon_dates(market, self.close, horizon) - self.close).astype(int)
+        passed, future = float(days[-1]), options.future + moves
         volatility = options.volatilities(future, shocks * maturity_factor(options.days), passed)
-        return converted(group, options.losses(options.prices(future, volatility, passed)), factors)
+        prices = options.prices(future, volatility, passed)
+        if options.days < passed:
+            # An option that expires out of the money lapses, whatever the future does next.
+            share = float(np.mean(days <= options.days))
+            at_expiry = options.future + _moves_so_far(group.code, moves, share)
+            prices = prices * (options.is_call[:, None] == (at_expiry > options.strike[:, None]))
+        return converted(group, options.losses(prices), factors)
 
     def _assumed(self, shares: FloatArray, signs: FloatArray | float) -> FloatArray:
         return _at_every_point(signs * assumed_shocks(shares, self.markets.rules.horizon_days))

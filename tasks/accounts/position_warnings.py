@@ -84,8 +84,8 @@ def option_warnings(revalued: Revalued, markets: Markets, close: np.datetime64) 
     if expiring:
         warnings.append(
             f"The options on {listed(sorted(set(expiring)))} expire before the margin's horizon"
-            " ends. The margin takes them as exercised if they are in the money at its end. Any"
-            " hedge that they give stops at their expiry."
+            " ends. If they lapse, any hedge that they give stops at their expiry, and the margin"
+            " allows for that."
         )
     if assumed:
         warnings.append(

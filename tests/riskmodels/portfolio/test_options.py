@@ -242,16 +242,30 @@ def test_a_put_keeps_losing_below_zero_and_expires_into_its_intrinsic_value(kind
     assert pnl == pytest.approx(1000 * (quote["settle"] - np.array([money + 20, 3])))
 
 
-def test_options_that_expire_within_the_horizon_keep_only_their_intrinsic_value(tables, money):
-    close, straddle = np.datetime64("2020-06-16"), {(FRONT, "C", money): 1, (FRONT, "P", money): 1}
-    markets = markets_of(market_of(*tables[0]), tables[1])
-    margined = margin_accounts(book_of(straddle), markets, close)
-    future = book_greeks(book_of(straddle), markets, close).future[0]
-    filtered, _ = worst_scenarios(book_of(straddle), margined)
-    moved = future - margined.scenarios["CL"].filtered[0] / 1000
-    least = 1000 * np.abs(np.append(moved, 2 * future - moved) - money).min()
-    assert filtered.losses[0] == pytest.approx(margined.option_value.sum() - least, abs=0.01)
-    assert "expire before the margin's horizon ends" in warnings_of(markets, straddle, close)
+def test_a_put_that_may_lapse_tomorrow_does_not_cover_the_day_after(tables):
+    close, markets = np.datetime64("2020-06-16"), markets_of(market_of(*tables[0]), tables[1])
+    quotes = tables[1][0].query("date == @close and contract == @FRONT and type == 'P'")
+    strike, premium, future = quotes.loc[
+        (quotes["strike"] - quotes["future"]).abs().idxmin(), ["strike", "settle", "future"]
+    ]
+    call, put = (FRONT, "C", strike), (FRONT, "P", strike)
+    hedged = {(FRONT,): 1, put: 1}
+    margined = margin_accounts(book_of(hedged), markets, close)
+    # Two independent days, with the variance of the scenarios. An exercised put sells the future.
+    deviation = np.sqrt(np.mean(margined.scenarios["CL"].filtered[0] ** 2) / 2) / 1000
+    first, second = np.random.default_rng(0).normal(0, deviation, (2, 100_000))
+    sold_at = np.where(future + first < strike, strike, future + first + second)
+    needed = 1000 * np.quantile(future + premium - sold_at, 0.99)
+    assert needed <= margined.contributions.sum() < 2 * needed
+    assert "expire before the margin's horizon ends" in warnings_of(markets, hedged, close)
+
+    synthetic, alone, long = margins(
+        markets, {call: 1, put: -1}, {(FRONT,): 1}, {call: 1, put: 1}, close=close
+    )
+    straddle = margin_accounts(book := book_of({call: 1, put: 1}), markets, close)
+    worth, (filtered, _) = straddle.option_value.sum(), worst_scenarios(book, straddle)
+    assert filtered.losses[0] == pytest.approx(worth)
+    assert synthetic == pytest.approx(alone, rel=0.1) and long <= worth + 1e-6
 
 
 def test_what_is_assumed_or_stale_is_said(tables, kinds, money):
