@@ -57,8 +57,8 @@ def _number(value: object) -> float:
 
 
 def product_code(markets: MarketData, line: Line) -> str:
-    text = _text(line.product)
-    return find_product(text, markets.version.products) or text
+    text, codes = _text(line.product), markets.version.products
+    return text if text in codes else find_product(text, codes) or text
 
 
 def parse_lots(line: Line) -> float:
@@ -84,6 +84,8 @@ def _parse_option(line: Line) -> tuple[str, float, str | None] | None:
         raise LineError(
             "type", f"{kind!r} is not a type of option. Write C for a call, or P for a put."
         )
+    if not known and expiry:
+        raise LineError("expiry", "Only an option has an expiry. Give its type and strike too.")
     if not known:
         return None
     if not isfinite(level := _number(line.strike)):

@@ -69,6 +69,11 @@ class AccountResult(NamedTuple):
         return {name: round(self.after[name] - self.before[name], 2) + 0.0 for name in AMOUNTS}
 
 
+def flat_account(currency: str) -> AccountResult:
+    nothing = dict.fromkeys(AMOUNTS, 0.0)
+    return AccountResult(currency, nothing, nothing, [])
+
+
 class WhatIf(NamedTuple):
     close: np.datetime64
     accounts: dict[str, AccountResult]
@@ -95,12 +100,16 @@ def _checked_accounts(
     accounts, faults = dict[str, _Account](), []
     sources: dict[Literal["positions", "trades"], Iterable[Line]]
     sources = {"positions": positions, "trades": trades}
+    # A broker's accounts hold the same few contracts many times over.
+    known: dict[tuple[object, ...], Instrument] = {}
     for source, lines in sources.items():
         for place, line in enumerate(lines):
             name = normal_name(line.account)
             try:
                 lots = parse_lots(line)
-                instrument = find_instrument(markets, line, close, stated.get(name))
+                key = line._replace(lots=0, account=""), stated.get(name)
+                if (instrument := known.get(key)) is None:
+                    instrument = known[key] = find_instrument(markets, line, close, key[1])
                 currency = stated.get(name) or markets.currency(instrument.product)
                 new = _Account(currency, defaultdict(float), defaultdict(float))
                 account = accounts.setdefault(name, new)
@@ -226,12 +235,6 @@ def propose(
     close, accounts, book, faults, warnings = what_if(markets, positions, lines, {name: currency})
     if faults:
         raise _error(faults[0], lines)
-    if latest and latest.held:
-        warnings.append(
-            "The account is held because of a bad line. These are its last good positions."
-        )
-    if latest and (as_of := version.studies["portfolio"].as_of) < str(close):
-        warnings.append(f"The account's positions are those of {as_of}, not of {close}.")
-    nothing = dict.fromkeys(AMOUNTS, 0.0)
-    result = accounts.get(name, AccountResult(currency, nothing, nothing, []))
+    warnings += latest.warnings(close) if latest else []
+    result = accounts.get(name) or flat_account(currency)
     return Proposal(markets, name, close, result.currency, book, warnings, result)
