@@ -14,7 +14,7 @@ from tasks.query.number_formats import money, percent, price
 REJECT_BELOW = 0.05
 MOST_CHARACTERS = 1000
 """A longer name or message is cut, so that no one cell can fill the report."""
-_SCRIPTS = ("report", "policies", "studies", "page")
+SCRIPTS = ("report", "policies", "studies", "page")
 
 
 def _counted(count: int, singular: str, plural: str = "") -> str:
@@ -91,5 +91,5 @@ def plotly_script() -> Markup:
 def own_assets() -> dict[str, Any]:
     return {
         "style": _asset("tasks.report", "templates", "report.css"),
-        "scripts": [_asset("tasks.report", "templates", f"{name}.js") for name in _SCRIPTS],
+        "scripts": [_asset("tasks.report", "templates", f"{name}.js") for name in SCRIPTS],
     }
