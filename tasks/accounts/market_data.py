@@ -61,7 +61,11 @@ class _ProductData(NamedTuple):
 
 @dataclass(frozen=True)
 class MarketData:
-    """A version's products as `Market`s, by code. Each is read when it is first asked for."""
+    """A version's products as `Market`s, by code. Each is read when it is first asked for.
+
+    Threads may share it. Another thread may replace a cache's entry with one that has fewer days,
+    so a method uses the entry that it checked or read, and never looks it up again.
+    """
 
     store: Store
     version: Manifest
@@ -138,7 +142,9 @@ class MarketData:
 
         This only saves time and memory. A product is read again if an earlier day is asked for.
         """
-        wanted = sorted(set(codes).intersection(self.version.products).difference(self._cache))
+        wanted = sorted(
+            c for c in set(codes) if c in self.version.products and c not in self._cache
+        )
         since = np.busday_offset(close, -RECENT_DAYS, roll="backward")
         if len(wanted) <= WHOLE_PRODUCTS:
             self._cache.update({code: self._read(code) for code in wanted})
@@ -154,8 +160,14 @@ class MarketData:
     def _product(self, code: str, close: np.datetime64 | None) -> _ProductData:
         data = self._cache.get(code)
         if data is None or (data.since is not None and (close is None or close < data.since)):
-            self._cache[code] = self._read(code)
-        return self._cache[code]
+            data = self._cache[code] = self._read(code)
+        return data
+
+    def histories_in_memory(self) -> int:
+        """The number of products that are cached with all of their days."""
+        futures = sum(data.since is None for data in self._cache.copy().values())
+        # A day has many more options than futures, so a product's options count as ten.
+        return futures + 10 * sum(d == _EARLIEST for d, _ in self._option_markets.copy().values())
 
     def __getitem__(self, code: str) -> Market:
         return self._product(code, None).market
@@ -220,7 +232,7 @@ class MarketData:
 
     def book_capacities(self, book: Book, close: np.datetime64) -> FloatArray:
         known, keys = self._capacities.setdefault(close, {}), book.keys
-        if new := list(set(keys).difference(known)):
+        if new := [key for key in set(keys) if key not in known]:
             product, contract = np.array(new, object).T
             found = self.capacities(np.full(len(new), close), product, contract)
             known.update(zip(new, found.tolist(), strict=True))
@@ -230,12 +242,13 @@ class MarketData:
         """The product's options, with the quotes that are needed at `close` and later."""
         if not self.version.products[code].options_revision:
             return None
-        if code not in self._option_markets or close < self._option_markets[code][0]:
+        known = self._option_markets.get(code)
+        if known is None or close < known[0]:
             # A caller that goes back in time once is likely to do so again.
-            first = _EARLIEST if code in self._option_markets else close - RECENT_DAYS
+            first = _EARLIEST if known else close - RECENT_DAYS
             market = read_option_market(self.store, self.version, code, first, self.rules)
-            self._option_markets[code] = first, market
-        return self._option_markets[code][1]
+            known = self._option_markets[code] = first, market
+        return known[1]
 
     def markets(self, book: Book, close: np.datetime64, whole: bool = False) -> Markets:
         """What values the book at `close` and later. `whole` keeps the futures' earlier days."""

@@ -96,6 +96,17 @@ class Store:
         """The highest number that was published, even if its manifest is lost. 0 if none was."""
         return max([0, *self._numbers("published", ""), *self.versions()])
 
+    def is_published(self, version: int) -> bool:
+        return self._manifest_path(version).exists() or self._marker_path(version).exists()
+
+    def stamp(self, version: int) -> tuple[int, int] | None:
+        """The size and time of the version's manifest, or None if it is not there."""
+        try:
+            stat = self._manifest_path(version).stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        return stat.st_size, stat.st_mtime_ns
+
     def require_manifest(self, version: int) -> None:
         """Refuse to go on if the manifest of this published version is lost."""
         if (path := self._manifest_path(version)).exists():

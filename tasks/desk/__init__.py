@@ -1,0 +1,1 @@
+"""The margin desk: web pages and an API over the store. It only reads."""

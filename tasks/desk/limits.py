@@ -1,0 +1,47 @@
+"""Limits on a request's size and work. They lie above what real books need."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from starlette.exceptions import HTTPException
+
+MOST_BODY_BYTES = 16_000_000
+MOST_BYTES_IN_HAND = 4 * MOST_BODY_BYTES
+"""The bodies of all requests that have not been answered yet."""
+BODY_SECONDS = 60
+MOST_ADDRESS_BYTES = 60_000
+MOST_JSON_DEPTH = 20
+LARGEST_NUMBER = 1e18
+MOST_POSITIONS = 100_000
+MOST_WORKING = 4
+MOST_WAITING = 20
+"""With `MOST_WORKING`, fewer than the server's 40 threads, so that light requests still get one."""
+WAIT_SECONDS = 30
+
+_admitted = threading.BoundedSemaphore(MOST_WORKING + MOST_WAITING)
+_working = threading.BoundedSemaphore(MOST_WORKING)
+
+
+def busy() -> HTTPException:
+    message = "The desk is busy with other requests. Try again in a few seconds."
+    return HTTPException(429, message, {"Retry-After": "5"})
+
+
+@contextmanager
+def heavy_work() -> Iterator[None]:
+    """Wait for a turn to compute, or refuse at once if too many requests are waiting already.
+
+    It blocks, so use it in a plain `def` route, and don't nest it.
+    """
+    if not _admitted.acquire(blocking=False):
+        raise busy()
+    try:
+        if not _working.acquire(timeout=WAIT_SECONDS):
+            raise busy()
+        try:
+            yield
+        finally:
+            _working.release()
+    finally:
+        _admitted.release()
