@@ -49,12 +49,14 @@ class Outcomes(NamedTuple):
 def check_trades(markets: MarketData, candidates: Sequence[Candidate]) -> Outcomes:
     """An outcome for each candidate, in order. Books of the same close are margined together."""
     groups = defaultdict[tuple[np.datetime64, int], dict[str, int]](dict)
-    repeats = Counter[str]()
+    repeats, every_code = Counter[str](), set[str]()
     for place, book in enumerate(candidates):
         codes = {product_code(markets, line) for line in (*book.held, *book.trades)}
         name = normal_name(book.name)
         groups[markets.last_close(sorted(codes)), repeats[name]][name] = place
         repeats[name] += 1
+        every_code |= codes
+    markets.load(every_code, markets.last_close(sorted(every_code)))
     outcomes, warnings = dict[int, Outcome](), []
     for places in groups.values():
         books = {name: candidates[place] for name, place in places.items()}

@@ -18,7 +18,7 @@ def create_app(
     app = FastAPI(
         title="marginflow",
         version="1",
-        openapi_url="/api/v1/openapi.json",
+        openapi_url=None,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,

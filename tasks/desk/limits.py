@@ -14,6 +14,14 @@ MOST_ADDRESS_BYTES = 60_000
 MOST_JSON_DEPTH = 20
 LARGEST_NUMBER = 1e18
 MOST_POSITIONS = 100_000
+MOST_ACCOUNTS = 10_000
+MOST_PRODUCTS = 2_500
+MOST_OPTIONS = 10_000
+"""Each different option is priced in every scenario, which takes about a millisecond."""
+MOST_NAME_LENGTH = 500
+MOST_ROWS = 50_000
+"""On a page of the API. The current margins of 2,000 products fit on one."""
+MOST_ROWS_SEARCHED = 2_000_000
 MOST_WORKING = 4
 MOST_WAITING = 20
 """With `MOST_WORKING`, fewer than the server's 40 threads, so that light requests still get one."""

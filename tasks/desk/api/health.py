@@ -1,0 +1,108 @@
+"""GET /api/v1/health."""
+
+from datetime import UTC, date, datetime, timedelta
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, ConfigDict
+
+from tasks.accounts.results import last_margined
+from tasks.desk.api.answers import respond
+from tasks.desk.snapshots import NO_VERSION, Snapshot
+from tasks.settings.operations import ScheduleSettings
+from tasks.settings.schema import Settings
+from tasks.store.tables import read_arrays
+
+router = APIRouter()
+
+
+class Health(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    status: Literal["ok", "degraded", "stale", "empty"]
+    """`stale` if `age_settlement_days` is above 0; else `degraded` if anything is held or late.
+    `empty` before the first version."""
+    message: str
+    """The status as a sentence."""
+    version: int | None = None
+    simulated: bool = False
+    as_of: date | None = None
+    """The last close that has margins."""
+    published_at: datetime | None = None
+    age_seconds: int | None = None
+    """Since the version was published."""
+    age_days: int | None = None
+    """Calendar days since `as_of`, in the schedule's time zone."""
+    age_settlement_days: int | None = None
+    """The settlement days after `as_of` whose scheduled run should have published by now."""
+    held_products: list[str] = []
+    late_products: list[str] = []
+    """Those that lack a close of their own calendar, up to `as_of`, whose run was due."""
+    accounts_as_of: date | None = None
+    """The close at which accounts were last margined."""
+    held_accounts: list[str] = []
+
+
+def _last_day_due(schedule: ScheduleSettings, now: datetime) -> date:
+    """The last day on which the scheduled run has stopped waiting for prices."""
+    local = (now - timedelta(minutes=schedule.wait_minutes)).astimezone(ZoneInfo(schedule.timezone))
+    return local.date() - timedelta(days=local.time() < schedule.at)
+
+
+def _closes_missed(settings: Settings, code: str, as_of: str, until: date) -> int:
+    product = settings.all_products.get(code)
+    calendar = product.settlement_days if product else np.busdaycalendar()
+    first, end = np.datetime64(as_of) + 1, np.datetime64(until) + 1
+    return max(0, int(np.busday_count(first, end, busdaycal=calendar)))
+
+
+def _held_accounts(snapshot: Snapshot) -> list[str]:
+    latest = last_margined(snapshot.manifest)
+    rows = read_arrays(snapshot.store, latest, "account_margins", None, "account held")
+    return sorted(set(rows["account"][rows["held"]].tolist()))
+
+
+def health_at(snapshot: Snapshot | None, settings: Settings, now: datetime) -> Health:
+    if snapshot is None:
+        return Health(status="empty", message=NO_VERSION)
+    manifest, due = snapshot.manifest, _last_day_due(settings.schedule, now)
+    as_of, published = date.fromisoformat(manifest.as_of), manifest.published_at
+    missed, late = 0, []
+    for code, state in manifest.products.items():
+        if state.as_of == manifest.as_of:
+            missed = max(missed, _closes_missed(settings, code, state.as_of, due))
+        elif _closes_missed(settings, code, state.as_of, min(as_of, due)):
+            late.append(code)
+    study = manifest.studies.get("portfolio")
+    accounts = snapshot.cached("held_accounts", lambda: _held_accounts(snapshot)) if study else []
+    counts = {
+        "settlement day(s) have passed since": missed,
+        "product(s) are held": len(manifest.held),
+        "product(s) are late": len(late),
+        "account(s) are held": len(accounts),
+    }
+    faults = [f" {count:,} {words}." for words, count in counts.items() if count]
+    return Health(
+        status="stale" if missed else "degraded" if faults else "ok",
+        message=f"The margins are as of {as_of}." + "".join(faults),
+        version=manifest.version,
+        simulated=manifest.simulated,
+        as_of=as_of,
+        published_at=published,
+        age_seconds=int((now - datetime.fromisoformat(published)).total_seconds()),
+        age_days=(now.astimezone(ZoneInfo(settings.schedule.timezone)).date() - as_of).days,
+        age_settlement_days=missed,
+        held_products=manifest.held,
+        late_products=late,
+        accounts_as_of=study and study.as_of,
+        held_accounts=accounts,
+    )
+
+
+@router.get("/health", response_model=Health, summary="Health", operation_id="health")
+def get_health(request: Request) -> Response:
+    """How old the latest margins are, and what is held. Old margins also give HTTP status 200."""
+    request.state.snapshot = snapshot = request.app.state.snapshots.latest()
+    return respond(health_at(snapshot, request.app.state.settings, datetime.now(UTC)))
