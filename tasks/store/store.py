@@ -73,7 +73,7 @@ class Store:
         path = self._manifest_path(version)
         return Manifest.from_json(path.read_bytes(), str(path))
 
-    def _read_summary(self, version: int) -> Summary:
+    def summary(self, version: int) -> Summary:
         with self._manifest_path(version).open("rb") as file:
             return read_summary(file.readline()) or self._read(version).summary
 
@@ -143,7 +143,7 @@ class Store:
 
     def summaries(self) -> Iterator[Summary]:
         """Each version's summary, which is much quicker to read than its manifest."""
-        return map(self._read_summary, self._listed())
+        return map(self.summary, self._listed())
 
     def latest(self) -> Manifest | None:
         return self.manifest() if self.last_published() else None
@@ -158,7 +158,7 @@ class Store:
         for number in reversed([n for n in self.versions() if n < latest.version]):
             if not waiting:
                 break
-            earlier = self._read_summary(number)
+            earlier = self.summary(number)
             earlier_closes = earlier.last_closes
             for code, close in list(waiting.items()):
                 if (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Response
 from pydantic import BaseModel, ConfigDict, create_model
 
 from tasks.accounts.pre_trade import Candidate, Outcome, check_trades
@@ -32,7 +32,7 @@ router = APIRouter()
 _AMOUNTS: dict[str, Any] = dict.fromkeys(AMOUNTS, (float, ...))
 MarginParts: Any = create_model(
     "MarginParts",
-    __doc__="Money, as in the table `account_margins`. `var` to `short_minimum` add up to `margin`.",
+    __doc__="Money, as in `account_margins`. `var` to `short_minimum` add up to `margin`.",
     **_AMOUNTS,
 )
 
@@ -103,7 +103,7 @@ def _candidate(snapshot: Snapshot, body: WhatIfBody, alone: bool) -> Candidate |
         return fault("currency", "The currency is blank. Write it like EUR, or leave it out.")
     if body.account is not None:
         if body.positions is not None:
-            return fault("positions", "Give positions or account. To add to an account, use trades.")
+            return fault("positions", "Give positions or account, not both. Add lines as trades.")
         if (accounts := stored_accounts(snapshot)) is None:
             return fault("account", NO_ACCOUNTS)
         if unknown := accounts.unknown(body.account, suggest=alone):
