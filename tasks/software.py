@@ -22,7 +22,7 @@ _COMPUTING_PACKAGES = (
 # to. The import layers in pyproject.toml keep the stages from calling those under tasks/.
 _CHANGES_NO_RESULT = (
     *("flows/cli/", "flows/runtime/", "flows/deployments.py", "flows/prepare.py"),
-    *("tasks/desk/", "tasks/notify/", "tasks/query/", "tasks/report/"),
+    *("tasks/addresses.py", "tasks/desk/", "tasks/notify/", "tasks/query/", "tasks/report/"),
 )
 
 

@@ -116,7 +116,9 @@ def build_parser() -> argparse.ArgumentParser:
     _date_option(backfill, "--end", "the last close to compute", required=True)
     _products_option(backfill)
 
-    serve = command("serve", "run the daily schedule, with Prefect's web interface, until stopped")
+    serve = command(
+        "serve", "run the daily schedule, Prefect's interface and the desk, until stopped"
+    )
     serve.add_argument(
         "--host",
         help="the address to listen on (default: 127.0.0.1); an address that other machines"
@@ -124,6 +126,16 @@ def build_parser() -> argparse.ArgumentParser:
     )
     serve.add_argument(
         "--port", type=int, help="the port to listen on (default: 4200); 0 picks any free port"
+    )
+
+    desk = command("desk", "serve the margin desk's web pages and API, until stopped")
+    desk.add_argument(
+        "--host",
+        help="the address to listen on (default: 127.0.0.1); an address that other machines"
+        " can reach needs a password in MARGINFLOW_DESK_PASSWORD",
+    )
+    desk.add_argument(
+        "--port", type=int, help="the port to listen on (default: 4300); 0 picks any free port"
     )
 
     export = command("export", "print a published table as CSV")

@@ -12,8 +12,9 @@ from distributed import Client, Future, LocalCluster, Security
 from prefect.settings import get_current_settings
 
 from flows.runtime.dask_job import ParentRun, parent_run
-from flows.runtime.network import EMBEDDED_SERVER, is_loopback
+from flows.runtime.network import EMBEDDED_SERVER
 from flows.runtime.workers import prepare_worker
+from tasks.addresses import is_loopback
 from tasks.errors import DataError, UsageError
 from tasks.log import log
 

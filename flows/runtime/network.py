@@ -1,32 +1,38 @@
 """Control who can reach the Prefect server: its address, password and allowed origins."""
 
-import ipaddress
 import os
+from typing import TypeVar
 from urllib.parse import urlsplit
 
+from tasks.addresses import PASSWORD as PASSWORD
+from tasks.addresses import public_host
 from tasks.errors import UsageError
-from tasks.settings.operations import ServeSettings
+from tasks.settings.operations import DeskSettings, ServeSettings
 
-PASSWORD = "MARGINFLOW_PASSWORD"
 # While a run has an embedded server, this variable holds the URL of its API.
 EMBEDDED_SERVER = "MARGINFLOW_EMBEDDED_SERVER"
 
 
-def is_loopback(host: str) -> bool:
-    """Whether `host` means this machine only. Names are not resolved, since DNS can change."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+Listening = TypeVar("Listening", ServeSettings, DeskSettings)
+
+
+def with_address_flags(settings: Listening, host: str | None, port: int | None) -> Listening:
+    """The settings, with `--host` and `--port` in place of their own where those are given."""
+    if port is not None and not 0 <= port <= 65535:
+        raise UsageError(f"--port must be from 0 to 65535, not {port}.")
+    if host is not None and not host.strip():
+        # An empty host would listen on every address.
+        raise UsageError("--host is empty. Give an address, such as 127.0.0.1.")
+    flags = {"host": host, "port": port}
+    return settings.model_copy(update={k: v for k, v in flags.items() if v is not None})
 
 
 def require_password(serve: ServeSettings) -> None:
-    for host in (serve.host, urlsplit(serve.url).hostname if serve.url else None):
-        if host and not is_loopback(host) and not os.environ.get(PASSWORD):
-            raise UsageError(
-                f"{host} is not a loopback address, so other machines could start runs and read"
-                f" margins. Set a password in {PASSWORD}."
-            )
+    if (host := public_host(serve.host, serve.url)) and not os.environ.get(PASSWORD):
+        raise UsageError(
+            f"{host} is not a loopback address, so other machines could start runs and read"
+            f" margins. Set a password in {PASSWORD}."
+        )
 
 
 def local_url(host: str, port: int) -> str:

@@ -39,7 +39,7 @@ def _require_loopback_host(app: Any) -> Any:
     """Refuse requests whose Host header is not loopback, to prevent DNS rebinding by a web page."""
     from starlette.responses import PlainTextResponse
 
-    from flows.runtime.network import is_loopback
+    from tasks.addresses import is_loopback
 
     async def guarded(scope: Any, receive: Any, send: Any) -> None:
         host = dict(scope.get("headers", [])).get(b"host", b"").decode("latin-1")

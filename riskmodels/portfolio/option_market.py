@@ -140,18 +140,20 @@ class OptionMarket:
                 rows[name].append(row)
             return {(contract, str(expiry)): own for (contract, expiry), own in rows.items()}
 
-        if day not in self._rows:
+        # Another thread may clear a cache at any time, so each entry is looked up only once.
+        if (found := self._rows.get(day)) is None:
             if len(self._rows) >= _DAYS_KEPT:
                 self._rows.clear()
                 self._series.clear()
             quotes, smiles = by_series(self.quotes), by_series(self.history.smiles)
-            self._rows[day] = {name: (own[0], quotes.get(name, [])) for name, own in smiles.items()}
-        return self._rows[day]
+            found = {name: (own[0], quotes.get(name, [])) for name, own in smiles.items()}
+            self._rows[day] = found
+        return found
 
     def _series_on(self, day: np.datetime64, contract: str, expiry: str) -> SeriesDay | None:
         if (found := self._rows_on(day).get((contract, expiry))) is None:
             return None
-        if (day, contract, expiry) not in self._series:
+        if (series := self._series.get((day, contract, expiry))) is None:
             (row, rows), smiles = found, self.history.smiles
             good = [own for own in rows if not self.quotes["set_aside"][own]]
             kind, strike, settle, implied = (
@@ -164,8 +166,9 @@ class OptionMarket:
             names = zip(kind.tolist(), strike.round(_STRIKE_DECIMALS).tolist(), strict=True)
             prices = zip(settle.tolist(), implied.tolist(), strict=True)
             quotes = dict(zip(names, prices, strict=True))
-            self._series[day, contract, expiry] = SeriesDay(day, smile, smiles["rate"][row], quotes)
-        return self._series[day, contract, expiry]
+            series = SeriesDay(day, smile, smiles["rate"][row], quotes)
+            self._series[day, contract, expiry] = series
+        return series
 
     def _recent_days(self, close: np.datetime64) -> list[np.datetime64]:
         first = np.busday_offset(close, -STALE_DAYS, roll="backward")

@@ -7,6 +7,7 @@ from pathlib import Path
 from prefect.context import FlowRunContext, TaskRunContext
 
 from tasks.accounts.results import last_margined
+from tasks.addresses import ServedAddresses
 from tasks.audit.stage import read_audit_summary
 from tasks.log import log
 from tasks.notify.alerts import Alert, event_alerts, wanted_alerts
@@ -17,6 +18,7 @@ from tasks.notify.prefect_artifacts import MAX_ROWS, show_events, show_report, s
 from tasks.publish.assemble import PublishResult
 from tasks.publish.derived_versions import StudyResult
 from tasks.scope import RunScope
+from tasks.settings.load import load_settings
 from tasks.store.manifest import Manifest
 from tasks.store.store import Store
 from tasks.store.tables import read_table
@@ -43,6 +45,12 @@ def send_alerts(workspace: Workspace, alerts: list[Alert]) -> None:
         failed = sum(bool(delivery.failure) for delivery in deliveries)
         with _warn_on_failure():
             show_rows("alerts", f"Alerts ({failed} failed)", [d.row() for d in deliveries])
+
+
+def _desk_url(store: Store) -> str | None:
+    """A default address is not guessed, since another workspace's desk could be there."""
+    workspace = Workspace(store.root.parent)
+    return ServedAddresses.read(workspace).desk or load_settings(workspace.settings_file).desk.url
 
 
 def _show_study(store: Store, version: Manifest, name: str) -> None:
@@ -76,17 +84,17 @@ def notify_run(
         if version and accounts and accounts.version == version.version:
             _show_study(workspace.store, version, "portfolio")
         if version and report:
-            show_report(version, outcome.published, report)
+            show_report(version, outcome.published, report, _desk_url(workspace.store))
 
 
 def notify_audit(store: Store, result: StudyResult, name: str) -> None:
     summary = read_audit_summary(store, result.version, name)
     with _warn_on_failure():
         show_rows("audit", "Audited margins and ours", plain_rows(summary.round(6)))
-        show_report(*result)
+        show_report(*result, _desk_url(store))
 
 
 def notify_study(store: Store, result: StudyResult, name: str) -> None:
     with _warn_on_failure():
         _show_study(store, result.version, name)
-        show_report(*result)
+        show_report(*result, _desk_url(store))

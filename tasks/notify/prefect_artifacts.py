@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from urllib.parse import quote
 
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
@@ -32,10 +33,14 @@ def show_rows(key: str, title: str, rows: Rows, count: int | None = None) -> Non
         create_markdown_artifact(f"{title}: none.", key, f"{title}: none")
 
 
-def show_report(version: Manifest, published: bool, report: Path) -> None:
+def show_report(version: Manifest, published: bool, report: Path, desk_url: str | None) -> None:
     status = "Published" if published else "Nothing new was published. The latest is still"
-    text = f"{status} version {version.version}, as of {version.as_of}.\n\nIts report is at "
-    create_markdown_artifact(text + _escape_markdown(str(report)), "report", "Where the report is")
+    text = f"{status} version {version.version}, as of {version.as_of}.\n\n"
+    if desk_url:
+        address = quote(desk_url, safe=":/[]%")
+        text += f"[Open it at the desk]({address}/?version={version.version})\n\n"
+    text += f"Its report is at {_escape_markdown(str(report))}"
+    create_markdown_artifact(text, "report", "Where the report is")
 
 
 def show_events(events: RunEvents) -> None:

@@ -18,14 +18,14 @@ def _zone(name: str) -> str:
     return require_choice(name, "time zone", sorted(available_timezones()), _COMMON_ZONES)
 
 
-def _web_address(url: str) -> str:
+def _web_address(url: str, variable: str = "MARGINFLOW_PASSWORD") -> str:
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname:
         raise ValueError("the address must start with http:// or https://, followed by a host")
     if parts.username or parts.password:
         raise ValueError(
             "take the password out of the address, and put it in the environment variable"
-            " MARGINFLOW_PASSWORD"
+            f" {variable}"
         )
     return url.rstrip("/")
 
@@ -59,6 +59,20 @@ class ServeSettings(Section):
     name: str | None = Field(default=None, pattern=r"^[\w-]+$")
     url: WebAddress | None = None
     data_folders: list[Path] = Field(default=[])
+
+
+class DeskSettings(Section):
+    """The table [desk]: where the desk listens, and whether `marginflow serve` starts it."""
+
+    enabled: bool = Field(default=True, strict=True)
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=4300, ge=0, le=65535, strict=True)
+    url: str | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _is_web_address(cls, url: str | None) -> str | None:
+        return url if url is None else _web_address(url, "MARGINFLOW_DESK_PASSWORD")
 
 
 class AlertSettings(Section):

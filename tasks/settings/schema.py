@@ -31,6 +31,7 @@ from tasks.settings.models import ModelSettings
 from tasks.settings.operations import (
     AlertSettings,
     ComputeSettings,
+    DeskSettings,
     PrefectSettings,
     ReviewSettings,
     ScheduleSettings,
@@ -43,7 +44,7 @@ from tasks.settings.studies import HedgeSettings, PortfolioSettings
 
 MOST_NEARBYS = 60
 CHAMPION = "champion"
-_OPERATIONS = {"eia", "schedule", "serve", "alerts", "review", "compute", "prefect"}
+_OPERATIONS = {"eia", "schedule", "serve", "desk", "alerts", "review", "compute", "prefect"}
 SHORTLIST = ["ewma", "ewma-t6", "oewma-t6", "gjr-t", "hs-250", "robust-t"]
 
 
@@ -94,6 +95,7 @@ class Settings(Section):
     hedge: HedgeSettings = HedgeSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     serve: ServeSettings = ServeSettings()
+    desk: DeskSettings = DeskSettings()
     alerts: AlertSettings = AlertSettings()
     review: ReviewSettings = ReviewSettings()
     compute: ComputeSettings = ComputeSettings()

@@ -81,7 +81,9 @@ def test_the_demo_runs_on_its_own_server_and_writes_only_its_workspace_and_kerne
     assert products == ["product", *["BRN"] * 10, *["CL"] * 10]
     assert "simulated prices" in done.stderr
     assert " | " not in done.stderr and "Traceback" not in done.stderr
-    assert "Simulated prices." in Path(done.stderr.split("Report: ")[1].strip()).read_text()
+    *_, report, advice = done.stderr.splitlines()
+    assert "Simulated prices." in Path(report.removeprefix("Report: ")).read_text()
+    assert advice.endswith(f": {installed} desk --home marginflow-demo-simulated")
 
     work, home = user["cwd"], Path(user["env"]["HOME"])
     workspace = work / "marginflow-demo-simulated"
@@ -92,9 +94,11 @@ def test_the_demo_runs_on_its_own_server_and_writes_only_its_workspace_and_kerne
     stages = (
         "ingest validate build-series fit select set-margins backtest compare-policies monitor"
         " sensitivity diagnose check-outputs tabulate stage assemble publish report notify"
+        " simulate-accounts backtest-accounts backtest-spreads compare-accounts stage-accounts"
     )
     assert {name.rsplit("-", 1)[0] for (name,) in names} == set(stages.split())
     assert Desk(workspace)("versions").table["simulated"].tolist() == [True]
+    assert Desk(workspace).table("account_margins")["account"].nunique() == 4
 
 
 def test_it_serves_its_flows_and_the_ui(installed, user, tmp_path):
@@ -105,6 +109,8 @@ def test_it_serves_its_flows_and_the_ui(installed, user, tmp_path):
             served = Served(desk, process, log)
             assert len(served.ask("/deployments/filter")) == 8
             assert "<html" in served.http.get(f"{served.url}/v2/", follow_redirects=True).text
+            assert "no version yet" in served.http.get(served.desk_url).text
+            assert served.http.get(f"{served.desk_url}/static/desk.css").status_code == 200
         finally:
             process.send_signal(signal.SIGTERM)
     assert process.returncode == 0

@@ -20,6 +20,19 @@ REQUIREMENT = "risktools==0.2.6.5"
 WHEEL = "risktools-0.2.6.5-py3-none-any.whl"
 WHEEL_SHA256 = "8412dd0e5d7c7c86c008526cfcb6199d6019c71cb137b96682a1fb25e302ab55"
 
+# Made-up accounts, in contracts that both the sample and the simulated market have at their end.
+EXAMPLE_POSITIONS = b"""\
+account,product,contract,lots
+Airline,BRN,2023-03,40
+Airline,BRN,2023-06,40
+Producer,CL,2023-02,-60
+Producer,CL,2023-06,-45
+Calendar spread,CL,2023-02,50
+Calendar spread,CL,2023-03,-50
+Brent-WTI spread,BRN,2023-03,30
+Brent-WTI spread,CL,2023-03,-30
+"""
+
 
 class SampleUnavailable(DataError):
     """The sample could not be downloaded, or is not the expected file."""

@@ -30,6 +30,7 @@ def test_the_demo_on_the_sample_is_finite_through_the_negative_price(prefect, wh
     assert done.table.groupby("product").size().to_dict() == {"BRN": 10, "CL": 10}
     assert set(done.table["effective"]) == {"2022-11-03"}
     assert "stray price on Sunday 2007-12-02" in done.err
+    assert desk.table("account_margins")["account"].nunique() == 4
     crash = desk.table("series", "--product", "CL", "--start", "2020-04-20").iloc[0]
     assert (crash["contract"], crash["settle"], crash["pnl_per_lot"]) == (
         "2020-05",

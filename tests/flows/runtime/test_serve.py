@@ -29,6 +29,7 @@ class Served:
         wait_for(lambda: "Serving at" in log.read_text() or process.poll() is not None, "server")
         assert process.poll() is None, log.read_text()
         self.url = re.search(r"Serving at (\S+);", log.read_text())[1]
+        self.desk_url = re.search(r"The desk is at (\S+)", log.read_text())[1]
         self.http = httpx.Client(base_url=f"{self.url}/api", trust_env=False, timeout=60)
 
     def ask(self, path, method="POST", **content):
@@ -106,6 +107,15 @@ def test_the_days_missed_while_it_was_down_are_caught_up(served):
         "report",
     }
     assert any("CL: fitting" in line["message"] for line in served.ask("/logs/filter"))
+
+
+def test_a_run_and_the_desk_link_to_each_other(served):
+    run, address = served.finished("scheduled"), f"{served.desk_url}/?version=2"
+    own = (found for found in served.ask("/artifacts/filter") if found["flow_run_id"] == run["id"])
+    assert f"]({address})" in next(found["data"] for found in own if found["key"] == "report")
+    assert f'href="{served.url}"' in served.http.get(address).text
+    versions = served.http.get(f"{served.desk_url}/versions").text
+    assert f'href="{served.url}/runs/flow-run/{run["id"]}"' in versions
 
 
 def test_the_next_runs_are_due_on_weekday_evenings_in_new_york(served):
