@@ -66,9 +66,9 @@ class AccessControl:
             )
 
     def _check_origin(self, headers: Headers, method: str) -> None:
-        origin, host = headers.get("origin"), headers["host"]
         # A proxy with TLS changes the scheme, and may change the Host header too.
-        is_own = origin is None or _site(origin) in (host.lower(), _site(self._url or host))
+        own_sites = [headers["host"].lower(), *([_site(self._url)] if self._url else [])]
+        is_own = all(_site(origin) in own_sites for origin in headers.getlist("origin"))
         # Another site may link to the desk, since it can't read the page that the link opens.
         is_link = method == "GET" and headers.get("sec-fetch-dest") == "document"
         is_elsewhere = headers.get("sec-fetch-site", "none") not in ("same-origin", "none")
