@@ -26,6 +26,13 @@ MOST_WORKING = 4
 MOST_WAITING = 20
 """With `MOST_WORKING`, fewer than the server's 40 threads, so that light requests still get one."""
 WAIT_SECONDS = 30
+MOST_DOWNLOADS = 4
+MOST_ROWS_READ = 20_000_000
+"""For one download, or for the difference between two versions."""
+MOST_EXCEL_CELLS = 1_500_000
+MOST_DIFFERENCES = 100_000
+MOST_INPUT_BYTES = 50_000_000
+"""The largest input file that is opened to show one of its lines."""
 
 _admitted = threading.BoundedSemaphore(MOST_WORKING + MOST_WAITING)
 _working = threading.BoundedSemaphore(MOST_WORKING)

@@ -1,6 +1,7 @@
 """Render the desk's pages, with the report's templates at hand."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cache
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
@@ -16,11 +17,17 @@ if TYPE_CHECKING:
     from tasks.desk.snapshots import Snapshot
 
 
+def _moment(text: str) -> str:
+    return f"{datetime.fromisoformat(text).astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
 @cache
 def environment() -> Environment:
     """The report's environment, where the desk's templates come first."""
     loaders = [PackageLoader("tasks.desk"), PackageLoader("tasks.report")]
-    return report.environment().overlay(loader=ChoiceLoader(loaders))
+    templates = report.environment().overlay(loader=ChoiceLoader(loaders))
+    templates.filters = templates.filters | {"moment": _moment}
+    return templates
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,14 @@ class Links:
         query: dict[str, object] = {name: asked.getlist(name) for name in asked if asked[name]}
         return self(self.request.url.path, **query | changes)
 
+    def product(self, code: str) -> str:
+        return self("/product", code=code)
+
+    def explanation(self, margin: dict[str, Any]) -> str:
+        """`margin` is a row of `margins` or `coverage`."""
+        place = {"product": margin["product"], "contract": margin["contract"]}
+        return self("/explain", **place, date=f"{margin['as_of']:%Y-%m-%d}")
+
     def static(self, name: str) -> str:
         return self(f"/static/{name}", version=None, v=assets()[name].digest)
 
@@ -61,9 +76,13 @@ def page(
     Templates also get `link`, `manifest`, `is_latest` and `request`. Import macros `with context`.
     """
     asked = snapshot is not None and request.query_params.get("version")
+    link = Links(request, snapshot.manifest.version if snapshot and asked else None)
     shared = {
         "request": request,
-        "link": Links(request, snapshot.manifest.version if snapshot and asked else None),
+        "link": link,
+        "findings_url": link("/findings"),
+        "product_url": link.product,
+        "explain_url": link.explanation,
         "manifest": snapshot and snapshot.manifest,
         "is_latest": snapshot is None or snapshot.is_latest,
         "prefect_url": getattr(request.app.state, "prefect_url", None),

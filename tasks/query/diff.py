@@ -67,6 +67,12 @@ def _unshared_files(
     return replace(version, tables=tables)
 
 
+def rows_to_compare(old: Manifest, new: Manifest) -> int:
+    """The rows of prices and margins in the files that only one of the versions has."""
+    unshared = (_unshared_files(old, new), _unshared_files(new, old))
+    return sum(p.rows for version in unshared for parts in version.tables.values() for p in parts)
+
+
 def _joined_by_day(
     store: Store, versions: list[Manifest], name: str, codes: list[str]
 ) -> pd.DataFrame:

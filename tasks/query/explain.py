@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 from math import sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow.compute as pc
@@ -19,7 +19,29 @@ from tasks.store.store import Store
 from tasks.store.tables import read_margins, read_table
 
 DAYS_SHOWN = 5
-_LABEL_WIDTH = 50
+_LABEL_WIDTH = 52
+
+
+class Line(NamedTuple):
+    """A label with the long and the short side's values, or a remark without values."""
+
+    label: str
+    long: str = ""
+    short: str = ""
+
+
+class Explanation(NamedTuple):
+    row: pd.Series
+    """The margin, beside its workings."""
+    version: Manifest
+    """The version that set the margin."""
+    held: bool
+    prices: pd.DataFrame
+    """The contract's latest prices, each with its change, `pnl`, and its file and line."""
+    steps: list[list[Line]]
+    """From the risk to the published margin. A step's first line is its heading."""
+    margins: pd.DataFrame
+    """The close, nearby and contract of each of the product's margins."""
 
 
 def _find_row(margins: pd.DataFrame, contract: str, day: date | None) -> int:
@@ -42,28 +64,27 @@ def _find_row(margins: pd.DataFrame, contract: str, day: date | None) -> int:
     return int(matches[0])
 
 
-def _line(label: str, row: Any, column: str, show: Any = price) -> str:
+def _line(label: str, row: Any, column: str, show: Any = price) -> Line:
     """A line with both sides' values. `column` has {} in place of the side, as in `var_{}`."""
     long, short = (row[column.format(side)] for side in SIDES)
-    return f"  {label:<{_LABEL_WIDTH}}{show(long):>13}{show(short):>13}"
+    return Line(label, show(long), show(short))
 
 
-def _heading(title: str) -> str:
-    return f"{title:<{_LABEL_WIDTH + 2}}{'long':>13}{'short':>13}"
+def _heading(title: str) -> Line:
+    return Line(title, *SIDES)
 
 
-def _price_lines(prices: pd.DataFrame, row: pd.Series, unit: str) -> Iterator[str]:
+def _price_lines(prices: pd.DataFrame, unit: str) -> Iterator[str]:
     yield f"1. Latest settlement prices and their changes, in {unit}"
-    known = prices[prices["date"] <= row["as_of"]]
-    for day in known.assign(pnl=known["settle"].diff()).tail(DAYS_SHOWN).to_dict("records"):
+    for day in prices.to_dict("records"):
         change = "" if pd.isna(day["pnl"]) else f"{day['pnl']:+,.8g}"
         place = f"{day['file']}, line {day['line']}"
         yield f"  {day['date']:%Y-%m-%d}{day['settle']:>13,.12g}{change:>13}   {place}"
-    if known.empty:
+    if prices.empty:
         yield "  This contract has no settlement price yet."
 
 
-def _risk_lines(row: pd.Series, before: pd.Series | None, unit: str) -> Iterator[str]:
+def _risk_lines(row: pd.Series, before: pd.Series | None, unit: str) -> Iterator[Line]:
     yield _heading(f"2. Risk in {unit}, by the model {row['model']}")
     if before is not None:
         yield _line("Value at risk (VaR) at the previous close", before, "var_{}")
@@ -79,7 +100,7 @@ def _risk_lines(row: pd.Series, before: pd.Series | None, unit: str) -> Iterator
 
 def _policy_lines(
     row: pd.Series, before: pd.Series | None, margin: dict[str, Any]
-) -> Iterator[str]:
+) -> Iterator[Line]:
     yield _heading(f"3. Rule margin, by the policy {row['policy']}")
     base, owner = "VaR", margin_owner(row["policy"])
     if any(row[f"base_{side}"] != row[f"var_{side}"] for side in SIDES):
@@ -99,12 +120,12 @@ def _policy_lines(
     yield _line("New rule margin", row, "rule_{}")
     multiples = {side: row[f"rule_{side}"] / row[f"base_{side}"] for side in SIDES}
     yield _line(f"New rule margin divided by the {base}", multiples, "{}", "{:.3f}".format)
-    yield f"  Decision: {row['rule_reason']}"
+    yield Line(f"Decision: {row['rule_reason']}")
     settings = ", ".join(f"{k} {v}" for k, v in margin.get(row["policy"], {}).items() if v != {})
-    yield f"  Settings: {settings}, sides {margin['sides']} (docs/margins.md defines them)"
+    yield Line(f"Settings: {settings}, sides {margin['sides']} (docs/margins.md defines them)")
 
 
-def _adjustment_lines(row: pd.Series, point_value: float, step: float | None) -> Iterator[str]:
+def _adjustment_lines(row: pd.Series, point_value: float, step: float | None) -> Iterator[Line]:
     yield _heading(f"4. Published margin, in {row['currency']} per lot")
     amounts = {side: row[f"rule_{side}"] * point_value for side in SIDES}
     yield _line(f"Rule margin times the point value, {point_value:,.12g}", amounts, "{}", money)
@@ -127,44 +148,66 @@ def _adjustment_lines(row: pd.Series, point_value: float, step: float | None) ->
             amounts = {side: amount * factor for side, amount in amounts.items()}
             yield _line(f"Times {factor:.4g} {cause}", amounts, "{}", money)
     if step:
-        yield f"  Rounded up to a step of {step:,.12g}"
+        yield Line(f"Rounded up to a step of {step:,.12g}")
     elif rounds_itself(row["policy"]):
-        yield "  Rounded up to three digits"
+        yield Line("Rounded up to three digits")
     if row["override"]:
-        yield f"  Replaced by the {row['override']}"
+        yield Line(f"Replaced by the {row['override']}")
     yield _line("Published margin", row, "margin_{}_per_lot", money)
-    yield f"  Reason: {row['reason']}"
+    yield Line(f"Reason: {row['reason']}")
 
 
-def explain_margin(
+def explanation(
     store: Store, manifest: Manifest, product: str, contract: str, day: date | None
-) -> Iterator[str]:
-    """The explanation's lines. `contract` may be a nearby, and `day` defaults to the last close."""
+) -> Explanation:
+    """`contract` may be a nearby, and `day` defaults to the last close."""
     code = product_code(manifest, product)
     margins = read_margins(store, manifest, code)
     place = _find_row(margins, contract, day)
     row, earlier = margins.loc[place], margins[:place]
     owner = margin_owner(row["policy"])
     earlier = earlier[earlier[owner] == row[owner]]
-    before = earlier.iloc[-1] if len(earlier) else None
+    held = row["reason_code"] == ReasonCode.HELD
+    before = earlier.iloc[-1] if len(earlier) and not held else None
     version = store.deciding_version(manifest, code, f"{row['as_of']:%Y-%m-%d}")
     state, margin = version.products[code], version.settings["margin"]
 
-    yield f"{code} {row['contract']}, nearby {row['nearby']}: {state.name}"
-    yield (
-        f"As of {row['as_of']:%Y-%m-%d}, effective {row['effective']:%Y-%m-%d}; set in version"
-        f" {version.version}"
-    )
     prices = read_table(store, version, "prices", code, pc.field("contract") == row["contract"])
-    yield ""
-    yield from _price_lines(prices, row, price_unit(state))
-    if row["reason_code"] == ReasonCode.HELD:
-        yield ""
-        yield "The product is held: the risk and rule margin below are from its last good close."
-        before = None
-    for part in (
+    known = prices[prices["date"] <= row["as_of"]]
+    steps = (
         _risk_lines(row, before, price_unit(state)),
         _policy_lines(row, before, margin),
         _adjustment_lines(row, state.point_value, version.rounding_step(code)),
-    ):
-        yield from ("", *part)
+    )
+    return Explanation(
+        row=row,
+        version=version,
+        held=held,
+        prices=known.assign(pnl=known["settle"].diff()).tail(DAYS_SHOWN),
+        steps=[list(step) for step in steps],
+        margins=margins[["as_of", "nearby", "contract"]],
+    )
+
+
+def _text(line: Line, indent: str = "  ") -> str:
+    label = indent + line.label
+    return f"{label:<{_LABEL_WIDTH}}{line.long:>13}{line.short:>13}" if line.long else label
+
+
+def explain_margin(
+    store: Store, manifest: Manifest, product: str, contract: str, day: date | None
+) -> Iterator[str]:
+    """The `explanation` as lines of text."""
+    found = explanation(store, manifest, product, contract, day)
+    row, state = found.row, found.version.products[found.row["product"]]
+    yield f"{row['product']} {row['contract']}, nearby {row['nearby']}: {state.name}"
+    yield (
+        f"As of {row['as_of']:%Y-%m-%d}, effective {row['effective']:%Y-%m-%d}; set in version"
+        f" {found.version.version}"
+    )
+    yield from ("", *_price_lines(found.prices, price_unit(state)))
+    if found.held:
+        yield ""
+        yield "The product is held: the risk and rule margin below are from its last good close."
+    for heading, *lines in found.steps:
+        yield from ("", _text(heading, indent=""), *map(_text, lines))

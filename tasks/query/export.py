@@ -13,6 +13,7 @@ from tasks.errors import UsageError
 from tasks.log import log
 from tasks.query.safe_csv import FORMULA_START
 from tasks.store.manifest import Manifest
+from tasks.store.parquet import SharedFile
 from tasks.store.rows import periods, product_spans
 from tasks.store.scan import join
 from tasks.store.schemas import REVIEW_TABLES, SCHEMAS, date_column
@@ -28,9 +29,9 @@ def _escape_formulas(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(column, FORMULA_START, r"'\0")
 
 
-def write_csv(names: list[str], parts: Iterable[pa.Table], output: BinaryIO) -> None:
-    """Write the columns `names`. Text that looks like a formula gets a leading apostrophe."""
-    output.write(",".join(names).encode() + b"\n")
+def csv_chunks(names: list[str], parts: Iterable[pa.Table]) -> Iterator[bytes]:
+    """The columns `names` as CSV. Text that looks like a formula gets a leading apostrophe."""
+    yield ",".join(names).encode() + b"\n"
     for part in filter(len, parts):
         table = pa.table([_escape_formulas(part[name]) for name in names], names=names)
         # Arrow writes stray bytes for a first chunk that has no rows.
@@ -45,8 +46,13 @@ def write_csv(names: list[str], parts: Iterable[pa.Table], output: BinaryIO) -> 
                 if quoting == "needed":
                     raise
             else:
-                output.write(buffer.getvalue())
+                yield buffer.getvalue().to_pybytes()
                 break
+
+
+def write_csv(names: list[str], parts: Iterable[pa.Table], output: BinaryIO) -> None:
+    for chunk in csv_chunks(names, parts):
+        output.write(chunk)
     output.flush()
 
 
@@ -136,6 +142,23 @@ def select(
         batches = pieces if product is None else [join(name, pieces)]
         pieces = (piece for batch in batches for piece in _quoting_units(name, batch))
     return (piece.filter(wanted) for piece in pieces)
+
+
+def rows_to_read(
+    store: Store, manifest: Manifest, name: str, code: str | None, start: date | None
+) -> int:
+    """The most rows that `select` reads, from the files' sizes alone."""
+    count = 0
+    for part in manifest.tables.get(name, []):
+        if not part.reaches(start) or (code is not None and not part.may_hold(code)):
+            continue
+        if part.shared and (code is not None or start):
+            first, last = code or "", code or str(part.last_product)
+            groups = SharedFile(store, name, part).groups_of(first, last, start)
+            count += sum(group.rows for group in groups)
+        else:
+            count += part.rows
+    return count
 
 
 def warn_if_review_is_behind(manifest: Manifest, name: str, product: str | None) -> None:

@@ -1,12 +1,10 @@
 """The margin notice that goes to members, as a table and as a workbook."""
 
-import io
 from collections.abc import Callable, Iterator
-from datetime import date, datetime
+from datetime import date
 from functools import partial
 
 import pandas as pd
-import xlsxwriter
 
 from riskmodels.margin.adjustments import Adjustments, in_force_from
 from riskmodels.margin.table import latest_rows
@@ -14,6 +12,7 @@ from riskmodels.sides import SIDES
 from tasks.errors import UsageError
 from tasks.query.current_margins import read_current_margins, read_last_margins
 from tasks.query.export import product_code
+from tasks.query.workbook import workbook
 from tasks.store.manifest import Manifest
 from tasks.store.store import Store
 from tasks.store.tables import read_margins
@@ -108,36 +107,12 @@ def notice_table(
 
 def notice_workbook(table: pd.DataFrame, manifest: Manifest) -> bytes:
     """An Excel file with the notice on one sheet, and its source and notes on another."""
-    content = io.BytesIO()
-    # Text from users, such as an override's reason, must not become a formula or a link.
-    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with xlsxwriter.Workbook(content, options) as book:
-        book.set_properties({"created": datetime.fromisoformat(manifest.published_at)})
-        sheet, bold = book.add_worksheet("Margins"), book.add_format({"bold": True})
-        formats = dict.fromkeys(_AMOUNTS, book.add_format({"num_format": "#,##0.00"}))
-        formats |= dict.fromkeys(COLUMNS[:2], book.add_format({"num_format": "yyyy-mm-dd"}))
-        sheet.write_row(0, 0, COLUMNS, bold)
-        for column, name in enumerate(COLUMNS):
-            sheet.set_column(column, column, 60 if name == "reason" else max(len(name) + 3, 11))
-            for row, cell in enumerate(table[name], 1):
-                if pd.notna(cell) and cell != "":
-                    write = sheet.write_string if isinstance(cell, str) else sheet.write
-                    write(row, column, cell, formats.get(name))
-        sheet.freeze_panes(1, 0)
-        sheet.autofilter(0, 0, len(table), len(COLUMNS) - 1)
-        sheet.set_landscape()
-        sheet.fit_to_pages(1, 0)
-
-        about = book.add_worksheet("About")
-        about.set_column(0, 0, 100)
-        lines = [
-            f"Margin notice from version {manifest.version}, published {manifest.published_at}.",
-            "Amounts are per lot. Each margin applies from the day in the column 'effective'.",
-            "Status 'applies': the change is measured from the same contract's previous margin.",
-            "Status 'announced': a later margin, for the contract named or else for that nearby.",
-            "An announced margin does not include any add-on or override that applies on its day.",
-        ]
-        if manifest.simulated:
-            lines.insert(0, "Simulated prices. These are not the margins of any real market.")
-        about.write_column(0, 0, lines)
-    return content.getvalue()
+    notes = [
+        f"Margin notice from version {manifest.version}, published {manifest.published_at}.",
+        "Amounts are per lot. Each margin applies from the day in the column 'effective'.",
+        "Status 'applies': the change is measured from the same contract's previous margin.",
+        "Status 'announced': a later margin, for the contract named or else for that nearby.",
+        "An announced margin does not include any add-on or override that applies on its day.",
+    ]
+    rows = table[COLUMNS].astype(object).where(table.notna(), None).itertuples(index=False)
+    return workbook("Margins", COLUMNS, rows, manifest, notes, amounts=_AMOUNTS)

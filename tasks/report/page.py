@@ -39,7 +39,7 @@ MARGINS_UNPACKED = 20
 _SPARE_BYTES = 200_000
 
 
-class _Blocks:
+class Blocks:
     """Renders the blocks of a version's page. Each is made only when it is asked for."""
 
     def __init__(self, store: Store, manifest: Manifest, history: bool) -> None:
@@ -71,13 +71,16 @@ class _Blocks:
         block: Markup = self.macros.margins(product, table, packed, has_history)
         return block
 
+    def history_of(self, code: str) -> tuple[Markup, dict[str, Any]]:
+        """A product's history, policies and models, and the data of their charts."""
+        section = product_section(self.store, self.manifest, code)
+        return self.macros.history_body(section), section["charts"] | {"critical": self.critical}
+
     def histories(self, products: list[Section]) -> Iterator[Markup]:
         for product in products:
-            section = product_section(self.store, self.manifest, product["code"])
-            html, charts = self.macros.history_body(section), section["charts"]
+            html, charts = self.history_of(product["code"])
             shown, folded = (html, "") if self.unfolded else ("", html)
-            packed = payload(charts | {"critical": self.critical}, folded)
-            yield self.macros.history(product, shown, packed)
+            yield self.macros.history(product, shown, payload(charts, folded))
 
     def audits(self, audited: list[Section]) -> Iterator[Markup]:
         for audit in audited:
@@ -89,7 +92,7 @@ def _render(
     store: Store, manifest: Manifest, checks: pd.DataFrame, history: bool, only: str | None = None
 ) -> bytes:
     """The page of all of `manifest`. That of `only` one product has no limit on its size."""
-    blocks, summary = _Blocks(store, manifest, history), first_screen(store, manifest, checks)
+    blocks, summary = Blocks(store, manifest, history), first_screen(store, manifest, checks)
     products, audited = summary["products"], audited_products(store, manifest)
     context = blocks.context | own_assets()
     context |= {

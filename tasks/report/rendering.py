@@ -65,6 +65,8 @@ def environment() -> Environment:
         lstrip_blocks=True,
     )
     templates.globals["reject_below"] = REJECT_BELOW
+    # The desk replaces these with the addresses of its own pages.
+    templates.globals |= {"findings_url": "#findings", "product_url": None, "explain_url": None}
     templates.filters |= {
         "money": money,
         "whole": "{:,.0f}".format,

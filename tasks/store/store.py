@@ -198,6 +198,11 @@ class Store:
             raise DataError(f"{path} has changed since it was stored. Restore it from a back-up.")
         return content
 
+    def size(self, name: str) -> int:
+        """In bytes. 0 for a missing file, which `get` reports."""
+        path = self.root / name
+        return path.stat().st_size if path.exists() else 0
+
     def read_raw(self, digest: str) -> bytes:
         return self.get(f"raw/{digest}")
 
