@@ -63,9 +63,11 @@ def serve_desk(
 
         from tasks.desk.app import create_app
         from tasks.desk.limits import MOST_ADDRESS_BYTES
+        from tasks.desk.pages.overview import read_ahead
 
+    app = create_app(workspace, settings)
     config = uvicorn.Config(
-        create_app(workspace, settings),
+        app,
         http="h11",
         ws="none",
         lifespan="off",
@@ -82,6 +84,7 @@ def serve_desk(
 
     if until:
         Thread(target=stop_after, args=[until], daemon=True).start()
+    read_ahead(app.state.snapshots)
     on_ready()
     server.run([listener])
 

@@ -10,6 +10,7 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import ChoiceLoader, Environment, PackageLoader
 
+from tasks.desk.age import closes_behind
 from tasks.desk.assets import assets
 from tasks.report import rendering as report
 
@@ -77,7 +78,11 @@ def page(
     """
     asked = snapshot is not None and request.query_params.get("version")
     link = Links(request, snapshot.manifest.version if snapshot and asked else None)
+    missed = 0
+    if snapshot and snapshot.is_latest:
+        missed, _ = closes_behind(snapshot.manifest, request.app.state.settings, datetime.now(UTC))
     shared = {
+        "closes_missed": missed,
         "request": request,
         "link": link,
         "findings_url": link("/findings"),

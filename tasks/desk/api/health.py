@@ -1,17 +1,16 @@
 """GET /api/v1/health."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-import numpy as np
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, ConfigDict
 
 from tasks.accounts.results import last_margined
+from tasks.desk.age import closes_behind
 from tasks.desk.api.answers import respond
 from tasks.desk.snapshots import NO_VERSION, Snapshot
-from tasks.settings.operations import ScheduleSettings
 from tasks.settings.schema import Settings
 from tasks.store.tables import read_arrays
 
@@ -45,19 +44,6 @@ class Health(BaseModel):
     held_accounts: list[str] = []
 
 
-def _last_day_due(schedule: ScheduleSettings, now: datetime) -> date:
-    """The last day on which the scheduled run has stopped waiting for prices."""
-    local = (now - timedelta(minutes=schedule.wait_minutes)).astimezone(ZoneInfo(schedule.timezone))
-    return local.date() - timedelta(days=local.time() < schedule.at)
-
-
-def _closes_missed(settings: Settings, code: str, as_of: str, until: date) -> int:
-    product = settings.all_products.get(code)
-    calendar = product.settlement_days if product else np.busdaycalendar()
-    first, end = np.datetime64(as_of) + 1, np.datetime64(until) + 1
-    return max(0, int(np.busday_count(first, end, busdaycal=calendar)))
-
-
 def _held_accounts(snapshot: Snapshot) -> list[str]:
     latest = last_margined(snapshot.manifest)
     rows = read_arrays(snapshot.store, latest, "account_margins", None, "account held")
@@ -67,14 +53,9 @@ def _held_accounts(snapshot: Snapshot) -> list[str]:
 def health_at(snapshot: Snapshot | None, settings: Settings, now: datetime) -> Health:
     if snapshot is None:
         return Health(status="empty", message=NO_VERSION)
-    manifest, due = snapshot.manifest, _last_day_due(settings.schedule, now)
+    manifest = snapshot.manifest
     as_of, published = date.fromisoformat(manifest.as_of), manifest.published_at
-    missed, late = 0, []
-    for code, state in manifest.products.items():
-        if state.as_of == manifest.as_of:
-            missed = max(missed, _closes_missed(settings, code, state.as_of, due))
-        elif _closes_missed(settings, code, state.as_of, min(as_of, due)):
-            late.append(code)
+    missed, late = closes_behind(manifest, settings, now)
     study = manifest.studies.get("portfolio")
     accounts = snapshot.cached("held_accounts", lambda: _held_accounts(snapshot)) if study else []
     counts = {

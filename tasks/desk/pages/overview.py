@@ -1,11 +1,13 @@
 """What the pages know of a version's last close, read once for each version."""
 
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from tasks.accounts.results import last_margined
-from tasks.desk.snapshots import Snapshot
+from tasks.desk.snapshots import Snapshot, Snapshots
+from tasks.errors import DataError
 from tasks.report.summary import Section, first_screen
 from tasks.store.tables import read_table
 
@@ -40,3 +42,11 @@ def accounts_summary(snapshot: Snapshot) -> dict[str, Any] | None:
         }
 
     return snapshot.cached("accounts_summary", read) if "portfolio" in manifest.studies else None
+
+
+def read_ahead(snapshots: Snapshots) -> None:
+    """Read what the first page needs. A damaged store is left for that page to report."""
+    with suppress(DataError, OSError):
+        if snapshot := snapshots.latest():
+            last_close(snapshot)
+            accounts_summary(snapshot)
