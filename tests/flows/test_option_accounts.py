@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
+from starlette.testclient import TestClient
 
 from riskmodels.portfolio.book import Option
 from tasks.accounts.portfolio import load_portfolio_request
 from tasks.accounts.typed_positions import Line
 from tasks.accounts.what_if import published_markets, what_if
+from tasks.desk.app import create_app
 from tasks.run.recompute_studies import recompute_studies
 from tasks.workspace import Workspace
 from tests.flows.conftest import open_report
@@ -191,6 +193,19 @@ def test_the_command_trades_options_in_any_currency(desk):
     ]:
         done = desk("what-if", "--option", *words)
         assert done.status == status and message in done.err
+
+
+def test_the_api_margins_options_in_any_currency_as_the_run_and_the_command_do(desk):
+    client = TestClient(create_app(Workspace(desk.home)), base_url="http://localhost/api/v1/")
+    call = {"product": "CL", "contract": "2020-08", "type": "C", "strike": 55, "lots": 10}
+    put = call | {"type": "P", "strike": 45, "expiry": "2020-07-16", "lots": -10}
+    body = {"positions": [call, put], "trades": [call | {"lots": -10}], "currency": "EUR"}
+    answer = client.post("what-if", json=body).json()
+    assert answer["before"] == desk.margins.loc["euro", list(answer["before"])].to_dict()
+    table = desk("what-if", "euro", "--option", "CL", "2020-08", "C", 55, -10).table
+    assert answer["after"] == table.loc[1, list(answer["after"])].to_dict()
+    assert [{name: one[name] for name in put} for one in answer["positions"]] == [put]
+    assert client.get("health").json()["held_accounts"] == ["forgetful"]
 
 
 def test_backtests_charge_what_the_daily_run_did_and_take_the_options_pnl(desk):
