@@ -22,6 +22,8 @@ class Figure:
     @property
     def excess(self) -> float:
         """The share by which the target is missed; negative if there is room."""
+        if self.at_most == 0:
+            return self.value
         if self.at_most is not None:
             return self.value / self.at_most - 1
         return 1 - self.value / self.at_least if self.at_least else 0.0

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 
+from benchmarks.desk import first_page
 from benchmarks.measure import Figure
 from benchmarks.workspaces import REVIEW_OFF, Exchange, megabytes, running_server
 
@@ -87,3 +88,4 @@ def measure_exchange() -> Iterator[Figure]:
         yield Figure(f"The first run of {THOUSANDS:,} products with two years", seconds / 60, "min")
         yield Figure("its peak memory", memory, "GB")
         yield from whole_exchange_day(exchange)
+        yield from first_page(exchange.home, f"{THOUSANDS:,} products")

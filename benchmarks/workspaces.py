@@ -3,19 +3,25 @@
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from benchmarks.measure import run_process
 from flows.runtime.prefect_connection import embedded_server
 from riskmodels.contracts.products import PRODUCTS
 from riskmodels.simulation import simulate_prices
+from tasks.store.changes import TableChange, TableWriter
+from tasks.store.manifest import Manifest
+from tasks.store.store import Store
+from tasks.store.tables import read_by_product
 
 NEARBYS, NEW_DAYS, LAST_DAY = 12, 8, "2022-11-02"
 REVIEW_OFF = "review.every = 'week'"
@@ -25,6 +31,29 @@ _PRODUCTS_A_FILE = 50
 def megabytes(*folders: Path) -> float:
     files = (path for folder in folders for path in folder.rglob("*") if path.is_file())
     return sum(path.stat().st_size for path in files) / 1e6
+
+
+def copies(
+    store: Store,
+    manifest: Manifest,
+    codes: Collection[str],
+    names: Collection[str] | None = None,
+    since: date | None = None,
+) -> Manifest:
+    """The version with its first product under each of `codes`, and only the tables `names`."""
+    source, writer = next(iter(manifest.products)), TableWriter(store, {})
+    own = [name for name, parts in manifest.tables.items() if any(p.product_range for p in parts)]
+    tables = {n: read_by_product(store, manifest, n, [source], since)[source] for n in names or own}
+
+    def renamed(rows: pa.Table, code: str) -> TableChange:
+        place = rows.column_names.index("product")
+        return TableChange(None, rows.set_column(place, "product", pa.repeat(code, len(rows))))
+
+    for code in sorted(codes):
+        writer.add(code, {name: renamed(rows, code) for name, rows in tables.items()})
+    others = {name: parts for name, parts in manifest.tables.items() if name not in own}
+    products = dict.fromkeys(sorted(codes), manifest.products[source])
+    return replace(manifest, products=products, tables=others | writer.finish())
 
 
 @contextmanager

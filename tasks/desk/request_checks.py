@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tasks.desk import limits
 from tasks.desk.errors import error_response
+from tasks.desk.snapshots import note_version
 
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _TOO_DEEP = f"The JSON is nested more than {limits.MOST_JSON_DEPTH} levels deep."
@@ -65,11 +66,16 @@ def _check_json(body: bytes) -> None:
         raise HTTPException(400, "The body is not in UTF-8, as JSON must be.") from None
 
 
+def is_json(content_type: str) -> bool:
+    kind = content_type.partition(";")[0].strip().lower()
+    return not kind or kind.endswith("json")
+
+
 async def _check_body(body: bytes, content_type: str) -> None:
     kind = content_type.partition(";")[0].strip().lower()
     if kind == "application/x-www-form-urlencoded" and (b"%00" in body or b"\0" in body):
         raise HTTPException(400, "The form has a NUL character. Remove it.")
-    if body and (not kind or kind.endswith("json")):
+    if body and is_json(content_type):
         if len(body) <= _QUICK_BYTES:
             _check_json(body)
         else:
@@ -127,6 +133,7 @@ class RequestChecks:
                 unread.append({"type": "http.request", "body": bytes(body)})
                 await _check_body(unread[0]["body"], request.headers.get("content-type", ""))
             except HTTPException as error:
+                await run_in_threadpool(note_version, request)
                 app = error_response(request, error.status_code, error.detail, error.headers)
             except ClientDisconnect:
                 return None

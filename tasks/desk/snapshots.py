@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated, Any, TypeVar
@@ -12,6 +13,7 @@ from starlette.exceptions import HTTPException
 
 from tasks.accounts.market_data import MarketData
 from tasks.accounts.what_if import published_markets
+from tasks.errors import DataError
 from tasks.store.manifest import Manifest
 from tasks.store.store import Store
 
@@ -120,6 +122,13 @@ class Snapshots:
 
     def _open(self, version: int, last: int) -> Snapshot:
         return Snapshot(self._store, self._store.manifest(version), last)
+
+
+def note_version(request: Request) -> None:
+    """Let the refusal of a request that has reached no route name its version, if it has one."""
+    asked = request.query_params.get("version")
+    with suppress(HTTPException, ValueError, DataError):
+        request.state.snapshot = request.app.state.snapshots.get(int(asked) if asked else None)
 
 
 def _current_snapshot(

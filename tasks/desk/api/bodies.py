@@ -1,7 +1,5 @@
 """The JSON that a what-if takes. Nothing in it is ignored, and no value is converted."""
 
-import json
-from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated, Any, TypeVar
 
@@ -11,6 +9,7 @@ from pydantic_core import ErrorDetails
 
 from tasks.accounts.typed_positions import MOST_LOTS, Line
 from tasks.desk.limits import MOST_NAME_LENGTH
+from tasks.desk.request_checks import is_json
 
 M = TypeVar("M", bound=BaseModel)
 Name = Annotated[str, Field(min_length=1, max_length=MOST_NAME_LENGTH)]
@@ -104,29 +103,16 @@ def refusal(faults: Iterable[FieldFault]) -> HTTPException:
     return HTTPException(422, " ".join(f"{f.field or 'The body'}: {f.message}" for f in faults))
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(fields := dict(pairs)) < len(pairs):
-        [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
-        raise HTTPException(422, f"The field {name[:80]!r} is given twice in one object.")
-    return fields
+async def _json(request: Request) -> bytes:
+    raw = await request.body()
+    if not raw or not is_json(request.headers.get("content-type", "")):
+        message = "Send a body in JSON, with the header Content-Type: application/json."
+        raise HTTPException(415 if raw else 400, message)
+    return raw
 
 
-def parse_json(raw: bytes) -> Any:
-    try:
-        return json.loads(raw, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise HTTPException(400, f"The body is not JSON: {error}.") from error
-    except (ValueError, RecursionError) as error:
-        message = "The body is not UTF-8, or has too long a number or too deep a nesting."
-        raise HTTPException(400, message) from error
-
-
-async def _body(request: Request) -> bytes:
-    return await request.body()
-
-
-RawBody = Annotated[bytes, Depends(_body)]
-"""FastAPI's own parsing would keep the last of two equal keys, and block other requests."""
+RawBody = Annotated[bytes, Depends(_json)]
+"""JSON that `RequestChecks` has passed. FastAPI's own parsing would hold up other requests."""
 
 
 def documented(model: type[BaseModel]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from tasks.desk.age import closes_behind
 from tasks.desk.api.answers import respond
 from tasks.desk.snapshots import NO_VERSION, Snapshot
 from tasks.settings.schema import Settings
-from tasks.store.tables import read_arrays
+from tasks.store.tables import read_parts
 
 router = APIRouter()
 
@@ -46,8 +46,8 @@ class Health(BaseModel):
 
 def _held_accounts(snapshot: Snapshot) -> list[str]:
     latest = last_margined(snapshot.manifest)
-    rows = read_arrays(snapshot.store, latest, "account_margins", None, "account held")
-    return sorted(set(rows["account"][rows["held"]].tolist()))
+    [rows] = read_parts(snapshot.store, latest, "account_margins")
+    return sorted(rows["account"].filter(rows["held"]).unique().to_pylist())
 
 
 def health_at(snapshot: Snapshot | None, settings: Settings, now: datetime) -> Health:

@@ -1,13 +1,12 @@
 """Refuse the parameters that FastAPI would ignore: unknown ones, and repeated ones."""
 
-from contextlib import suppress
 from typing import Any
 
 from fastapi import Request
 from starlette.exceptions import HTTPException
 
 from tasks.desk.api.description import openapi
-from tasks.errors import DataError
+from tasks.desk.snapshots import note_version
 
 
 def _fault(request: Request) -> str | None:
@@ -26,7 +25,5 @@ def _fault(request: Request) -> str | None:
 
 def refuse_unknown_parameters(request: Request) -> None:
     if fault := _fault(request):
-        asked = request.query_params.get("version")
-        with suppress(HTTPException, ValueError, DataError):
-            request.state.snapshot = request.app.state.snapshots.get(int(asked) if asked else None)
+        note_version(request)
         raise HTTPException(422, fault)

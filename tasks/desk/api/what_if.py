@@ -1,5 +1,6 @@
 """POST /api/v1/what-if, for one book, and /api/v1/what-if/batch, for many."""
 
+import json
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -19,7 +20,6 @@ from tasks.desk.api.bodies import (
     RawBody,
     WhatIfBody,
     documented,
-    parse_json,
     refusal,
     validate,
 )
@@ -161,7 +161,7 @@ def _lines(book: object) -> int:
 def post_what_if(snapshot: CurrentSnapshot, raw: RawBody) -> Response:
     """The margin of one book, before and after any trades. Nothing is stored."""
     with heavy_work():
-        limit_lines(_lines(data := parse_json(raw)))
+        limit_lines(_lines(data := json.loads(raw)))
         body = validate(WhatIfBody, data)
         book = body if isinstance(body, list) else _candidate(snapshot, body, alone=True)
         if isinstance(book, list):
@@ -189,7 +189,7 @@ def _batch_candidates(snapshot: Snapshot, entries: list[Any]) -> list[Candidate 
 def _label(entry: object, field: str) -> str | None:
     """The entry's text for `field`, even if its other fields are wrong."""
     text = entry.get(field) if isinstance(entry, dict) else None
-    return text.encode(errors="replace").decode() if isinstance(text, str) else None
+    return text if isinstance(text, str) else None
 
 
 @router.post(
@@ -202,7 +202,7 @@ def _label(entry: object, field: str) -> str | None:
 def post_batch(snapshot: CurrentSnapshot, raw: RawBody) -> Response:
     """Many books at once. One with a fault gets `errors`, and the others are still margined."""
     with heavy_work():
-        if isinstance(body := validate(BatchBody, parse_json(raw)), list):
+        if isinstance(body := validate(BatchBody, json.loads(raw)), list):
             raise refusal(body)
         limit_accounts(len(body.accounts))
         limit_lines(sum(map(_lines, body.accounts)))

@@ -185,7 +185,7 @@ def test_bad_accounts_of_a_batch_are_named_and_the_others_are_margined(client):
         ({"account": "Lone"}, "Did you mean 'lone'"),
         ({}, "positions:"),
         ([], "JSON object"),
-        (b'{"positions": [], "positions": []}', "'positions' is given twice"),
+        (b'{"positions": [], "positions": []}', "'positions' twice"),
         (b"{", "not JSON"),
     ],
 )
@@ -216,6 +216,11 @@ def test_a_doubtful_parameter_is_refused_by_name(client, address, status, words)
     response = client.get(address)
     assert response.status_code == status and words in response.json()["error"]
     assert response.json()["version"] == 2
+
+
+def test_a_body_that_is_not_sent_as_json_is_refused_with_the_cure(client):
+    response = client.post("what-if", content="{}", headers={"content-type": "text/plain"})
+    assert response.status_code == 415 and "application/json" in response.json()["error"]
 
 
 def test_ten_thousand_positions_pass(client):
