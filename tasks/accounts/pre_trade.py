@@ -40,13 +40,13 @@ class Outcome(NamedTuple):
     """About the stored account."""
 
 
-class Outcomes(NamedTuple):
+class CheckedBooks(NamedTuple):
     books: list[Outcome]
     warnings: list[str]
     """About the products and contracts of all the books."""
 
 
-def check_trades(markets: MarketData, candidates: Sequence[Candidate]) -> Outcomes:
+def check_trades(markets: MarketData, candidates: Sequence[Candidate]) -> CheckedBooks:
     """An outcome for each candidate, in order. Books of the same close are margined together."""
     groups = defaultdict[tuple[np.datetime64, int], dict[str, int]](dict)
     repeats, every_code = Counter[str](), set[str]()
@@ -80,4 +80,5 @@ def check_trades(markets: MarketData, candidates: Sequence[Candidate]) -> Outcom
             notes = book.stored.warnings(found.close) if book.stored else []
             outcomes[places[name]] = Outcome(found.close, result, own, notes)
         warnings += found.warnings
-    return Outcomes([outcomes[place] for place in sorted(outcomes)], list(dict.fromkeys(warnings)))
+    in_order = [outcomes[place] for place in sorted(outcomes)]
+    return CheckedBooks(in_order, list(dict.fromkeys(warnings)))
