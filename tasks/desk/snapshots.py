@@ -33,7 +33,7 @@ class _Entry:
     """Empty until it is computed."""
 
 
-class _Cache:
+class _SharedValues:
     """The values that were used last. Each is computed once, while others who need it wait."""
 
     def __init__(self, size: int) -> None:
@@ -64,7 +64,7 @@ class Snapshot:
 
     def __init__(self, store: Store, manifest: Manifest, latest_version: int) -> None:
         self.store, self.manifest, self.latest_version = store, manifest, latest_version
-        self._cache = _Cache(MOST_CACHED)
+        self._cache = _SharedValues(MOST_CACHED)
         self._markets = published_markets(store, manifest)
 
     @property
@@ -94,7 +94,7 @@ class Snapshots:
         self._store, self._lock = store, threading.Lock()
         self._latest: Snapshot | None = None
         self._stamp: object = None
-        self._past = _Cache(MOST_PAST_VERSIONS)
+        self._past = _SharedValues(MOST_PAST_VERSIONS)
 
     def latest(self) -> Snapshot | None:
         """None if there is no version yet. Unless there is a new one, this opens no file."""
@@ -104,7 +104,7 @@ class Snapshots:
             # The stamp changes if the store is restored from a back-up, or made again.
             if known and not store.is_published(known + 1) and store.stamp(known) == self._stamp:
                 return self._latest
-            self._latest, self._past = None, _Cache(MOST_PAST_VERSIONS)
+            self._latest, self._past = None, _SharedValues(MOST_PAST_VERSIONS)
             if number := store.last_published():
                 self._stamp = store.stamp(number)
                 self._latest = Snapshot(store, store.manifest(number), number)

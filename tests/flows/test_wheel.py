@@ -95,6 +95,7 @@ def test_the_demo_runs_on_its_own_server_and_writes_only_its_workspace_and_kerne
         "ingest validate build-series fit select set-margins backtest compare-policies monitor"
         " sensitivity diagnose check-outputs tabulate stage assemble publish report notify"
         " simulate-accounts backtest-accounts backtest-spreads compare-accounts stage-accounts"
+        " ingest-exchange-rates"
     )
     assert {name.rsplit("-", 1)[0] for (name,) in names} == set(stages.split())
     assert Desk(workspace)("versions").table["simulated"].tolist() == [True]

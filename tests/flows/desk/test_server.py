@@ -105,7 +105,8 @@ def test_it_starts_before_the_first_version_and_follows_the_store(published, tmp
             ServedAddresses(PREFECT).write(Workspace(home))
             before = {path: path.stat().st_mtime_ns for path in home.rglob("*")}
             assert http.get("/api/v1/margins").json()["version"] == 2
-            assert f'href="{PREFECT}"' in http.get("/").text
+            run = Workspace(home).store.manifest().flow_run
+            assert f'href="{PREFECT}/runs/flow-run/{run}"' in http.get("/").text
             chunks = (b" " * 1_000_000 for _ in range(17))
             assert http.post("/api/v1/what-if", content=chunks).status_code == 413
             assert before == {path: path.stat().st_mtime_ns for path in home.rglob("*")}

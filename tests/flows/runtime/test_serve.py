@@ -113,9 +113,9 @@ def test_a_run_and_the_desk_link_to_each_other(served):
     run, address = served.finished("scheduled"), f"{served.desk_url}/?version=2"
     own = (found for found in served.ask("/artifacts/filter") if found["flow_run_id"] == run["id"])
     assert f"]({address})" in next(found["data"] for found in own if found["key"] == "report")
-    assert f'href="{served.url}"' in served.http.get(address).text
-    versions = served.http.get(f"{served.desk_url}/versions").text
-    assert f'href="{served.url}/runs/flow-run/{run["id"]}"' in versions
+    today = served.http.get(address).text
+    assert f'href="{served.url}"' in today
+    assert f'href="{served.url}/runs/flow-run/{run["id"]}"' in today
 
 
 def test_the_next_runs_are_due_on_weekday_evenings_in_new_york(served):
