@@ -22,7 +22,7 @@ DAYS_SHOWN = 5
 _LABEL_WIDTH = 52
 
 
-class Line(NamedTuple):
+class ExplanationLine(NamedTuple):
     """A label with the long and the short side's values, or a remark without values."""
 
     label: str
@@ -38,7 +38,7 @@ class Explanation(NamedTuple):
     held: bool
     prices: pd.DataFrame
     """The contract's latest prices, each with its change, `pnl`, and its file and line."""
-    steps: list[list[Line]]
+    steps: list[list[ExplanationLine]]
     """From the risk to the published margin. A step's first line is its heading."""
     margins: pd.DataFrame
     """The close, nearby and contract of each of the product's margins."""
@@ -64,14 +64,14 @@ def _find_row(margins: pd.DataFrame, contract: str, day: date | None) -> int:
     return int(matches[0])
 
 
-def _line(label: str, row: Any, column: str, show: Any = price) -> Line:
+def _line(label: str, row: Any, column: str, show: Any = price) -> ExplanationLine:
     """A line with both sides' values. `column` has {} in place of the side, as in `var_{}`."""
     long, short = (row[column.format(side)] for side in SIDES)
-    return Line(label, show(long), show(short))
+    return ExplanationLine(label, show(long), show(short))
 
 
-def _heading(title: str) -> Line:
-    return Line(title, *SIDES)
+def _heading(title: str) -> ExplanationLine:
+    return ExplanationLine(title, *SIDES)
 
 
 def _price_lines(prices: pd.DataFrame, unit: str) -> Iterator[str]:
@@ -84,7 +84,7 @@ def _price_lines(prices: pd.DataFrame, unit: str) -> Iterator[str]:
         yield "  This contract has no settlement price yet."
 
 
-def _risk_lines(row: pd.Series, before: pd.Series | None, unit: str) -> Iterator[Line]:
+def _risk_lines(row: pd.Series, before: pd.Series | None, unit: str) -> Iterator[ExplanationLine]:
     yield _heading(f"2. Risk in {unit}, by the model {row['model']}")
     if before is not None:
         yield _line("Value at risk (VaR) at the previous close", before, "var_{}")
@@ -100,7 +100,7 @@ def _risk_lines(row: pd.Series, before: pd.Series | None, unit: str) -> Iterator
 
 def _policy_lines(
     row: pd.Series, before: pd.Series | None, margin: dict[str, Any]
-) -> Iterator[Line]:
+) -> Iterator[ExplanationLine]:
     yield _heading(f"3. Rule margin, by the policy {row['policy']}")
     base, owner = "VaR", margin_owner(row["policy"])
     if any(row[f"base_{side}"] != row[f"var_{side}"] for side in SIDES):
@@ -120,12 +120,16 @@ def _policy_lines(
     yield _line("New rule margin", row, "rule_{}")
     multiples = {side: row[f"rule_{side}"] / row[f"base_{side}"] for side in SIDES}
     yield _line(f"New rule margin divided by the {base}", multiples, "{}", "{:.3f}".format)
-    yield Line(f"Decision: {row['rule_reason']}")
+    yield ExplanationLine(f"Decision: {row['rule_reason']}")
     settings = ", ".join(f"{k} {v}" for k, v in margin.get(row["policy"], {}).items() if v != {})
-    yield Line(f"Settings: {settings}, sides {margin['sides']} (docs/margins.md defines them)")
+    yield ExplanationLine(
+        f"Settings: {settings}, sides {margin['sides']} (docs/margins.md defines them)"
+    )
 
 
-def _adjustment_lines(row: pd.Series, point_value: float, step: float | None) -> Iterator[Line]:
+def _adjustment_lines(
+    row: pd.Series, point_value: float, step: float | None
+) -> Iterator[ExplanationLine]:
     yield _heading(f"4. Published margin, in {row['currency']} per lot")
     amounts = {side: row[f"rule_{side}"] * point_value for side in SIDES}
     yield _line(f"Rule margin times the point value, {point_value:,.12g}", amounts, "{}", money)
@@ -148,13 +152,13 @@ def _adjustment_lines(row: pd.Series, point_value: float, step: float | None) ->
             amounts = {side: amount * factor for side, amount in amounts.items()}
             yield _line(f"Times {factor:.4g} {cause}", amounts, "{}", money)
     if step:
-        yield Line(f"Rounded up to a step of {step:,.12g}")
+        yield ExplanationLine(f"Rounded up to a step of {step:,.12g}")
     elif rounds_itself(row["policy"]):
-        yield Line("Rounded up to three digits")
+        yield ExplanationLine("Rounded up to three digits")
     if row["override"]:
-        yield Line(f"Replaced by the {row['override']}")
+        yield ExplanationLine(f"Replaced by the {row['override']}")
     yield _line("Published margin", row, "margin_{}_per_lot", money)
-    yield Line(f"Reason: {row['reason']}")
+    yield ExplanationLine(f"Reason: {row['reason']}")
 
 
 def explanation(
@@ -189,7 +193,7 @@ def explanation(
     )
 
 
-def _text(line: Line, indent: str = "  ") -> str:
+def _text(line: ExplanationLine, indent: str = "  ") -> str:
     label = indent + line.label
     return f"{label:<{_LABEL_WIDTH}}{line.long:>13}{line.short:>13}" if line.long else label
 

@@ -16,19 +16,19 @@ from tasks.report.summary import Section
 router = APIRouter()
 
 
-class Group(NamedTuple):
+class ProductGroup(NamedTuple):
     title: str
     has: Callable[[Section], object]
 
 
 GROUPS = {
-    "": Group("All", lambda product: True),
-    "held": Group("Held", lambda product: product["state"].held),
-    "old": Group("No new prices", lambda product: product["behind"]),
-    "breached": Group("Breached", lambda product: product["breached_today"]),
-    "missed": Group("Breached too often", lambda product: product["year_coverage"].missed),
-    "changed": Group("Changed", lambda product: product["changes"]),
-    "warnings": Group("Data warnings", lambda product: product["warnings"]),
+    "": ProductGroup("All", lambda product: True),
+    "held": ProductGroup("Held", lambda product: product["state"].held),
+    "old": ProductGroup("No new prices", lambda product: product["behind"]),
+    "breached": ProductGroup("Breached", lambda product: product["breached_today"]),
+    "missed": ProductGroup("Breached too often", lambda product: product["year_coverage"].missed),
+    "changed": ProductGroup("Changed", lambda product: product["changes"]),
+    "warnings": ProductGroup("Data warnings", lambda product: product["warnings"]),
 }
 
 
