@@ -83,6 +83,10 @@ class MarketData:
         defaults = vars(SimulationRules())
         return SimulationRules(**{name: settings.get(name, defaults[name]) for name in defaults})
 
+    @cached_property
+    def codes_by_capitals(self) -> dict[str, str]:
+        return {code.upper(): code for code in self.version.products}
+
     def currency(self, code: str) -> str:
         """The currency in which positions in the product are margined."""
         return str(self.settings["currency"] or self.version.products[code].currency)

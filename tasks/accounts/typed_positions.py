@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskmodels.contracts.codes import find_product, is_contract
+from riskmodels.contracts.codes import is_contract
 from riskmodels.portfolio.book import Option
 from tasks.accounts.market_data import MarketData
 from tasks.names import plain_cell
@@ -57,8 +57,8 @@ def _number(value: object) -> float:
 
 
 def product_code(markets: MarketData, line: Line) -> str:
-    text, codes = _text(line.product), markets.version.products
-    return text if text in codes else find_product(text, codes) or text
+    text = _text(line.product)
+    return markets.codes_by_capitals.get(text.upper(), text)
 
 
 def parse_lots(line: Line) -> float:

@@ -16,8 +16,8 @@ LARGEST_NUMBER = 1e18
 MOST_POSITIONS = 100_000
 MOST_ACCOUNTS = 10_000
 MOST_PRODUCTS = 2_500
-MOST_OPTIONS = 10_000
-"""Each different option is priced in every scenario, which takes about a millisecond."""
+MOST_OPTIONS = 5_000
+"""Each different option is priced in every scenario, which takes some 2 ms and 0.2 MB."""
 MOST_NAME_LENGTH = 500
 MOST_ROWS = 50_000
 """On a page of the API. The current margins of 2,000 products fit on one."""
