@@ -111,7 +111,7 @@ def _ask(address: str, stop: Event) -> Counter[tuple[int, str, Any] | None]:
 
 def many_clients(exchange: Exchange, address: str, desk: psutil.Process) -> Iterator[Figure]:
     """They go on for `SECONDS`, or for longer if the runs have not ended by then."""
-    stop, memory, start = Event(), [], time.perf_counter()
+    stop, memory, start = Event(), list[float](), time.perf_counter()
 
     def publish() -> None:
         for _ in range(RUNS):
@@ -129,7 +129,7 @@ def many_clients(exchange: Exchange, address: str, desk: psutil.Process) -> Iter
         finally:
             stop.set()
     runs.result()
-    seen = sum((client.result() for client in clients), Counter[Any]())
+    seen: Counter[Any] = sum((client.result() for client in clients), Counter[Any]())
     errors, store = seen.pop(None, 0), Workspace(exchange.home).store
     expected = {number: _expected(store, number) for number in {key[0] for key in seen}}
     wrong = sum(n for (number, route, got), n in seen.items() if got != expected[number][route])

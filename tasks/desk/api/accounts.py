@@ -66,7 +66,7 @@ def get_accounts(
         is_last = offset + limit >= len(margins)
         answer = AccountsAnswer(
             **origin(manifest),
-            as_of=stored and stored.as_of,
+            as_of=date.fromisoformat(stored.as_of) if stored else None,
             accounts=rows,
             positions=None if positions is None else positions.to_pylist(),
             next=None if is_last else next_page(request, manifest, offset=offset + limit),

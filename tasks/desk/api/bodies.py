@@ -14,7 +14,7 @@ from tasks.desk.request_checks import is_json
 M = TypeVar("M", bound=BaseModel)
 Name = Annotated[str, Field(min_length=1, max_length=MOST_NAME_LENGTH)]
 MOST_FAULTS = 20
-_EXAMPLE = [{"product": "CL", "contract": "2020-08", "lots": 10}]
+_EXAMPLE: Any = [{"product": "CL", "contract": "2020-08", "lots": 10}]
 _MESSAGES = {
     "extra_forbidden": "There is no such field. /api/docs lists the fields",
     "missing": "The field is missing",

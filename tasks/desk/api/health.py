@@ -54,7 +54,10 @@ def health_at(snapshot: Snapshot | None, settings: Settings, now: datetime) -> H
     if snapshot is None:
         return Health(status="empty", message=NO_VERSION)
     manifest = snapshot.manifest
-    as_of, published = date.fromisoformat(manifest.as_of), manifest.published_at
+    as_of, published = (
+        date.fromisoformat(manifest.as_of),
+        datetime.fromisoformat(manifest.published_at),
+    )
     missed, late = closes_behind(manifest, settings, now)
     study = manifest.studies.get("portfolio")
     accounts = snapshot.cached("held_accounts", lambda: _held_accounts(snapshot)) if study else []
@@ -72,12 +75,12 @@ def health_at(snapshot: Snapshot | None, settings: Settings, now: datetime) -> H
         simulated=manifest.simulated,
         as_of=as_of,
         published_at=published,
-        age_seconds=int((now - datetime.fromisoformat(published)).total_seconds()),
+        age_seconds=int((now - published).total_seconds()),
         age_days=(now.astimezone(ZoneInfo(settings.schedule.timezone)).date() - as_of).days,
         age_settlement_days=missed,
         held_products=manifest.held,
         late_products=late,
-        accounts_as_of=study and study.as_of,
+        accounts_as_of=date.fromisoformat(study.as_of) if study else None,
         held_accounts=accounts,
     )
 

@@ -132,7 +132,7 @@ def get_margins(
             )
         answer = MarginsAnswer(
             **origin(manifest),
-            as_of=manifest.as_of,
+            as_of=datetime.date.fromisoformat(manifest.as_of),
             margins=rows.to_pylist(),
             next=more and next_page(request, manifest, cursor=f"{first + more[0]}-{more[1]}"),
             warnings=warnings,

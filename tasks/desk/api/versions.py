@@ -41,8 +41,8 @@ class VersionsAnswer(Answer):
 
 def _row(summary: Summary) -> VersionRow:
     codes = {"products": sorted(summary.last_closes), "held": summary.held}
-    return VersionRow(
-        **summarise_version(summary)._asdict() | codes | {"restated": summary.restated}
+    return VersionRow.model_validate(
+        summarise_version(summary)._asdict() | codes | {"restated": summary.restated}
     )
 
 

@@ -218,7 +218,9 @@ def post_batch(snapshot: CurrentSnapshot, raw: RawBody) -> Response:
                 outcome = next(outcomes)
                 margin, errors = _margin(outcome), _faults(book, outcome)
             labels = {field: _label(entry, field) for field in ("id", "account")}
-            results.append(BatchResult(**labels, result=margin, errors=errors))
+            results.append(
+                BatchResult.model_validate(labels | {"result": margin, "errors": errors})
+            )
         answer = BatchAnswer(
             **origin(snapshot.manifest),
             accounts=results,
