@@ -67,7 +67,7 @@ def _resolve_options(markets: MarketData, lines: pd.DataFrame) -> pd.DataFrame:
 def _with_currencies(markets: MarketData, lines: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
     """Add the `currency` in which each line is margined, and find the accounts that mix two."""
     in_file, products = lines["account_currency"], markets.version.products
-    by_settings = lines["account"].map(markets.settings["account_currencies"]).astype("str")
+    by_settings = lines["account"].map(markets.settings.get("account_currencies", {})).astype("str")
     by_product = lines["product"].map({code: markets.currency(code) for code in products})
     currency = in_file.mask(in_file == "").fillna(by_settings).fillna(by_product.astype("str"))
     lines = lines.assign(currency=currency)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from logging import Logger
 from typing import Literal
 
 import numpy as np
@@ -36,7 +37,7 @@ from tasks.accounts.market_data import MarketData
 from tasks.accounts.what_if import Proposal
 from tasks.calibrate.policies import refit_and_apply_policies
 from tasks.errors import DataError, UsageError
-from tasks.log import log
+from tasks.log import log as default_log
 from tasks.series.build import build_series
 from tasks.settings.schema import Settings
 from tasks.store.tables import read_margins, read_table
@@ -75,7 +76,7 @@ def _years(
     return choices[0]
 
 
-def _check_counterpart(market: Market, period: DateArray, key: ContractKey, past: str) -> None:
+def _check_counterpart(market: Market, period: DateArray, key: ContractKey, past: str, log: Logger) -> None:
     """Refuse a counterpart that lacks over half of the period's prices; warn if it lacks any."""
     (code, contract), live = key, market.live_contracts(period[0])
     if past not in live:
@@ -126,6 +127,7 @@ def _open_positions(
     days: DateArray,
     changes: FloatArray,
     period: DateArray,
+    log: Logger,
 ) -> BoolArray:
     """By coming day and position: whether the position is still open after that day's close."""
     is_open = np.array(
@@ -157,6 +159,7 @@ def _replayed_options(
     days: DateArray,
     period: DateArray,
     moves: pd.DataFrame,
+    log: Logger,
 ) -> tuple[OptionMarket | None, dict[HeldOption, FloatArray]]:
     if not (held and (options := today.options)):
         return None, {}
@@ -180,7 +183,7 @@ def _replayed_options(
 
 
 def _replayed_rates(
-    today: Markets, currency: str, close: np.datetime64, period: DateArray, days: DateArray
+    today: Markets, currency: str, close: np.datetime64, period: DateArray, days: DateArray, log: Logger
 ) -> Currencies:
     daily = today.currencies.daily
     for quoted in sorted({product.currency for product in today.products.values()}):
@@ -223,11 +226,12 @@ def _pnl(
 
 
 def replay(
-    settings: Settings, proposal: Proposal, start: date, end: date, match: Match
+    settings: Settings, proposal: Proposal, start: date, end: date, match: Match, log: Logger = default_log
 ) -> pd.DataFrame:
     """Replay the moves from `start` to `end` on the account as it is after the proposed trades.
 
-    Row 0 is the last close. A position is closed when it or its counterpart expires.
+    Row 0 is the last close. A position is closed when it or its counterpart expires. `log` gets
+    the warnings, and is told which contract each position repeats.
     """
     data, close, book = proposal.markets, proposal.close, proposal.book
     if not len(book.lots):
@@ -257,21 +261,21 @@ def replay(
         moves = moves.set_axis(priced.columns, axis=1).where(priced.to_numpy())
         for key in trading:
             if key[0] == code:
-                _check_counterpart(market, period, key, pasts.get(key[1], ""))
+                _check_counterpart(market, period, key, pasts.get(key[1], ""), log)
                 changes[:, [own == key for own in keys]] = moves.reindex(columns=[key[1]])
         places = np.flatnonzero((book.product == code) & book.is_option).tolist()
         held = [(keys[n][1], book.options[n]) for n in places if book.options is not None]
         product = today.products[code]
-        options, paths = _replayed_options(product, held, close, days, period, moves)
+        options, paths = _replayed_options(product, held, close, days, period, moves, log)
         option_prices |= {place: paths[own] for place, own in zip(places, held, strict=True)}
         prices = continued_prices(prices, priced, moves.to_numpy())
         replayed = _replayed_market(settings, data, code, prices, days)
         products[code] = product._replace(market=replayed, options=options)
 
-    rates = _replayed_rates(today, proposal.currency, close, period, days)
+    rates = _replayed_rates(today, proposal.currency, close, period, days, log)
     coming, capacity = Markets(products, rates, data.rules), data.book_capacities(book, close)
     futures = {code: product.market for code, product in products.items()}
-    is_open = _open_positions(book, futures, days, changes, period)
+    is_open = _open_positions(book, futures, days, changes, period, log)
     margins = [data.margin(book, close)] + [
         margin_accounts(book.only(still_open), coming, day, capacity[still_open])
         for day, still_open in zip(days, is_open, strict=True)

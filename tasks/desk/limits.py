@@ -22,6 +22,15 @@ MOST_NAME_LENGTH = 500
 MOST_ROWS = 50_000
 """On a page of the API. The current margins of 2,000 products fit on one."""
 MOST_ROWS_SEARCHED = 2_000_000
+MOST_POSITION_COLUMNS = 200
+MOST_UNPACKED_BYTES = 200_000_000
+MOST_WORKBOOK_CELLS = 5_000_000
+MOST_SHARED_CHARACTERS = 6_000
+"""The longest address of a calculation. Common proxies refuse one of over 8 kB."""
+MOST_REPLAYED_PRODUCTS = 10
+MOST_REPLAYED_POSITIONS = 200
+MOST_REPLAYED_DAYS = 190
+"""In calendar days."""
 MOST_WORKING = 4
 MOST_WAITING = 20
 """With `MOST_WORKING`, fewer than the server's 40 threads, so that light requests still get one."""

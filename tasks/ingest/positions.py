@@ -43,6 +43,9 @@ _ROLES = {
     "account_currency": "account_currency accountcurrency account_ccy acct_currency acct_ccy",
 }
 _COLUMN_NAMES = {role: names.split() for role, names in _ROLES.items()}
+KNOWN_COLUMNS = {name for names in _COLUMN_NAMES.values() for name in names} | {
+    *("strike", "strike_price", "put_call")
+}
 _REQUIRED = ("account", "product", "contract", "lots")
 _UNIT = re.compile(
     r"|[-\u2013\u2014]+|[(\[]\D*[)\]]|#"
@@ -50,7 +53,7 @@ _UNIT = re.compile(
     r"|number|integer|int",
     re.I,
 )
-_SIGNS = {
+SIGNS = {
     **dict.fromkeys(["long", "l", "buy", "b", "bought", "bot"], 1),
     **dict.fromkeys(["short", "s", "sell", "sold", "sld"], -1),
 }
@@ -99,22 +102,25 @@ def _gives_sides(header: str, words: pd.Series, signed: bool) -> bool:
     found = set(words) - {""}
     if found & {"long", "short", "buy", "sell", "bought", "sold", "sld"}:
         return True
-    named = _SIDE_HEADER.search(header) and found & _SIGNS.keys()
+    named = _SIDE_HEADER.search(header) and found & SIGNS.keys()
     return bool(named) or (not signed and found in ({"b", "s"}, {"l", "s"}))
 
 
-def _cells(name: str, sheet: Sheet, required: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _cells(
+    name: str, sheet: Sheet, required: Sequence[str], account: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split the sheet into the known columns, by role, and the other columns, by name.
 
     The other columns are searched too, for words that give a side.
     """
     places = _places(sheet)
+    required = [role for role in required if role != "account" or account is None]
     layouts = [required, [*required[:-3], "symbol", "lots"]]
     if findings := check_columns(name, sheet, _missing(sheet, places, required), layouts):
         raise RefusedFile(findings)
     texts = sheet.cells.astype("str")
     cells = pd.DataFrame({role: "" if n is None else texts[n] for role, n in places.items()})
-    cells["account"] = _normal_names(cells["account"])
+    cells["account"] = account if places["account"] is None else _normal_names(cells["account"])
     others = texts.drop(columns=[n for n in places.values() if n is not None])
     cells["multiplier"], signed = "", bool(cells["lots"].str.contains(r"[-(]").any())
     for n, column in others.items():
@@ -191,28 +197,32 @@ def _lots(cells: pd.DataFrame, delimiter: str | None) -> pd.Series:
         )
         lots = (long - short.abs()).where(by_side.any(axis=1) & (long >= 0))
     elif (sign != "").any():
-        sign = sign.map(_SIGNS).where(lots != 0, 1)
+        sign = sign.map(SIGNS).where(lots != 0, 1)
         lots = (sign * lots.abs()).where((lots >= 0) | (sign < 0))
     return lots.where(lots.abs() <= MOST_LOTS)
 
 
-def _name_warnings(name: str, raw: bytes, accounts: pd.Series) -> list[str]:
-    """Warn of accounts that may be one, and of names that depend on a guess of the code page."""
+def _name_warnings(name: str, accounts: pd.Series) -> list[str]:
+    """Warn of accounts that may be one."""
     lines = {account: line for line, account in accounts.drop_duplicates().items()}
-    warnings = [
+    return [
         f"{name}, line {lines[second]}: the accounts {first!r} and {second!r} differ only in case,"
         " spacing or punctuation. They are margined apart, with no offset between them. If they are"
         " one account, give them one name."
         for first, second in islice(similar_names(lines), _MOST_SIMILAR)
     ]
-    if foreign := next((account for account in lines if not account.isascii()), None):
+
+
+def _code_page_warnings(name: str, raw: bytes, accounts: pd.Series) -> list[str]:
+    """Warn of names that depend on a guess of the code page."""
+    if foreign := next((account for account in accounts.unique() if not account.isascii()), None):
         texts = (content for _, content in Unpacker().members(raw) if b"\0" not in content)
-        warnings += [
+        return [
             f"{name} is not UTF-8, so it was read as {page.name}. If the account {foreign!r} looks"
             " garbled, save the file as UTF-8."
             for page in filter(None, map(code_page, texts))
         ][:1]
-    return warnings
+    return []
 
 
 def _joined(cells: pd.DataFrame, first: str, *others: str) -> pd.Series:
@@ -257,10 +267,28 @@ def read_positions(
     With `many_dates`, the file is a history of positions, and each line's date is its `as_of`.
     `terms` has the user's own terms of options, and `decimal_mark` is for strikes such as 1,250.
     """
-    known = {label for names in _COLUMN_NAMES.values() for label in names}
-    sheet = read_sheet(raw, known | {"strike", "strike_price", "put_call"}, every_row=True)
-    cells, others = _cells(name, sheet, ("date", *_REQUIRED) if many_dates else _REQUIRED)
-    catalogue = Catalogue(products, aliases)
+    sheet, catalogue = positions_sheet(raw), Catalogue(products, aliases)
+    found = parse_positions(name, sheet, catalogue, many_dates, date_order, terms, decimal_mark)
+    garbled = _code_page_warnings(name, raw, found.lines["account"])
+    return found._replace(warnings=found.warnings + garbled)
+
+
+def positions_sheet(raw: bytes) -> Sheet:
+    return read_sheet(raw, KNOWN_COLUMNS, every_row=True)
+
+
+def parse_positions(
+    name: str,
+    sheet: Sheet,
+    catalogue: Catalogue,
+    many_dates: bool,
+    date_order: str | None,
+    terms: OptionSettings | None,
+    decimal_mark: str | None,
+    account: str | None = None,
+) -> Positions:
+    """As `read_positions`. With `account`, the sheet needs no column of accounts."""
+    cells, others = _cells(name, sheet, ("date", *_REQUIRED) if many_dates else _REQUIRED, account)
     units = _rows_of_units(cells, catalogue)
     cells, others = cells.iloc[units:], others.iloc[units:]
     notes = _notes(cells, catalogue)
@@ -295,7 +323,7 @@ def read_positions(
         product=product,
         contract=contract,
         lots=_lots(cells, sheet.delimiter),
-        choices=product.map(choices) + other_lots(product, multipliers, products),
+        choices=product.map(choices) + other_lots(product, multipliers, catalogue.products),
         contract_text=contract_text.mask(
             (contract_text == "") & (cells["product"] != product), cells["product"]
         ),
@@ -323,7 +351,7 @@ def read_positions(
         for column, differs in _differing(others, netted_by)
         if differs.any()
     ]
-    warnings += _name_warnings(name, raw, cells["account"])
+    warnings += _name_warnings(name, cells["account"])
     readings = (
         pd.concat([parse_dates(dated[:1], first) for first in (True, False)])
         if len(dated)

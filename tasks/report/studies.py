@@ -38,7 +38,7 @@ def _grids(grids: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def _account(row: dict[str, Any], tables: dict[str, pd.DataFrame]) -> tuple[Any, Any]:
+def account_view(row: dict[str, Any], tables: dict[str, pd.DataFrame]) -> tuple[Any, Any]:
     """One account's data for the template's tables, and for the charts."""
     own = (rows[rows["account"] == row["account"]] for rows in tables.values())
     positions, drivers, days, grids = own
@@ -100,7 +100,7 @@ def _account_details(store: Store, manifest: Manifest, largest: Rows) -> dict[st
         "days": read("account_coverage", rows=chosen),
         "grids": read("account_grids", rows=chosen),
     }
-    details, charts = zip(*(_account(row, tables) for row in largest), strict=True)
+    details, charts = zip(*(account_view(row, tables) for row in largest), strict=True)
     risk = read("curve_risk").drop_duplicates(["product", "model", "nearby"])
     codes = sorted(risk["product"].unique())
     shown = risk[risk["product"].isin(codes[:PRODUCTS_SHOWN])]

@@ -20,7 +20,7 @@ def is_workbook(raw: bytes) -> bool:
     return is_zip(raw) or raw.startswith(b"\xd0\xcf\x11\xe0")
 
 
-def _require_small_sheets(raw: bytes) -> None:
+def require_small_sheets(raw: bytes, most_cells: int) -> None:
     """Refuse an xlsx file in which a sheet spans too many rows and columns.
 
     calamine allocates the whole rectangle, so a single distant cell could exhaust the memory.
@@ -40,9 +40,7 @@ def _require_small_sheets(raw: bytes) -> None:
                     width = max(width, *map(_column_number, columns))
                     height = max(height, *map(int, rows))
                     limits.require_within(width, limits.MOST_COLUMNS, "columns")
-                    limits.require_within(
-                        width * height, limits.MOST_WORKBOOK_CELLS, "cells in a sheet"
-                    )
+                    limits.require_within(width * height, most_cells, "cells in a sheet")
                 tail = chunk[-200:]
 
 
@@ -82,7 +80,7 @@ def workbook_sheets(raw: bytes) -> Iterator[tuple[str, Records]]:
     """Yield the name and rows of each worksheet that is not empty."""
     if is_zip(raw):
         with unpacking():
-            _require_small_sheets(raw)
+            require_small_sheets(raw, limits.MOST_WORKBOOK_CELLS)
     with _decoding():
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     for metadata in book.sheets_metadata:

@@ -10,6 +10,7 @@ function drawAccount(section, account) {
   };
   const money = () => axis(account.currency, { hoverformat: ",.0f" });
   draw(section.querySelector(".parts"), [parts], { xaxis: { automargin: true }, yaxis: money() });
+  if (!section.querySelector(".account-days")) return;
   const [x, pnl] = [unpackDays(account.days), unpack(account.pnl)];
   const traces = [
     { name: "P&L", x, y: pnl, mode: "lines", line: { color: GREY, width: 0.8 } },
