@@ -76,7 +76,9 @@ def _years(
     return choices[0]
 
 
-def _check_counterpart(market: Market, period: DateArray, key: ContractKey, past: str, log: Logger) -> None:
+def _check_counterpart(
+    market: Market, period: DateArray, key: ContractKey, past: str, log: Logger
+) -> None:
     """Refuse a counterpart that lacks over half of the period's prices; warn if it lacks any."""
     (code, contract), live = key, market.live_contracts(period[0])
     if past not in live:
@@ -183,7 +185,12 @@ def _replayed_options(
 
 
 def _replayed_rates(
-    today: Markets, currency: str, close: np.datetime64, period: DateArray, days: DateArray, log: Logger
+    today: Markets,
+    currency: str,
+    close: np.datetime64,
+    period: DateArray,
+    days: DateArray,
+    log: Logger,
 ) -> Currencies:
     daily = today.currencies.daily
     for quoted in sorted({product.currency for product in today.products.values()}):
@@ -226,7 +233,12 @@ def _pnl(
 
 
 def replay(
-    settings: Settings, proposal: Proposal, start: date, end: date, match: Match, log: Logger = default_log
+    settings: Settings,
+    proposal: Proposal,
+    start: date,
+    end: date,
+    match: Match,
+    log: Logger = default_log,
 ) -> pd.DataFrame:
     """Replay the moves from `start` to `end` on the account as it is after the proposed trades.
 

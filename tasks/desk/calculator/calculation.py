@@ -10,6 +10,7 @@ from tasks.accounts.market_data import MarketData
 from tasks.accounts.position_checks import affected_accounts, check_lines, with_decades
 from tasks.accounts.pre_trade import Candidate, Outcome, check_trades
 from tasks.accounts.typed_positions import Line
+from tasks.desk.book_limits import limit_accounts, limit_books
 from tasks.desk.calculator.position_text import sheet_of
 from tasks.errors import UnreadableFile
 from tasks.ingest.positions import parse_positions
@@ -45,7 +46,9 @@ class Calculation:
             self.faults += [LineFault(source, f.line or 1, f.message) for f in error.findings]
 
 
-def _read(settings: Settings, texts: dict[str, str], close: str, done: Calculation) -> dict[str, pd.DataFrame]:
+def _read(
+    settings: Settings, texts: dict[str, str], close: str, done: Calculation
+) -> dict[str, pd.DataFrame]:
     """The lines of each text. Trades that name no account are the only account's."""
     ingest, tables, account = settings.ingest, {}, UNNAMED
     catalogue = Catalogue(settings.all_products, ingest.aliases)
@@ -61,7 +64,9 @@ def _read(settings: Settings, texts: dict[str, str], close: str, done: Calculati
         account = names[0] if len(names) == 1 else ""
         done.warnings += found.warnings
         if found.date is not None and str(found.date) < close:
-            done.warnings.append(f"The {source} are dated {found.date}, before the close of {close}.")
+            done.warnings.append(
+                f"The {source} are dated {found.date}, before the close of {close}."
+            )
     return tables
 
 
@@ -71,6 +76,7 @@ def _check(
     """Check the lines as `portfolio` does. False if a fault may belong to any of the accounts."""
     every = pd.concat(tables.values(), ignore_index=True)
     products, accounts = markets.version.products, every["account"]
+    limit_accounts(accounts.nunique())
     days = pd.to_datetime(every["product"].map({c: state.as_of for c, state in products.items()}))
     closes = days.groupby(accounts).max().fillna(pd.Timestamp(markets.version.as_of))
     stated = every["account_currency"].mask(every["account_currency"] == "")
@@ -106,7 +112,9 @@ def calculate(
     markets: MarketData, settings: Settings, positions: str, trades: str, currency: str
 ) -> Calculation:
     """Each account is margined as if alone, in `currency` if one is given."""
-    texts = {k: text for k, text in {"positions": positions, "trades": trades}.items() if text.strip()}
+    texts = {
+        k: text for k, text in {"positions": positions, "trades": trades}.items() if text.strip()
+    }
     done = Calculation()
     tables = _read(settings, texts, markets.version.as_of, done)
     if not (tables and _check(markets, tables, currency, done) and len(tables) == len(texts)):
@@ -125,6 +133,7 @@ def calculate(
         held, traded = ([_line(row) for row in own[source]] for source in ("positions", "trades"))
         given = currencies[name] or markets.settings.get("account_currencies", {}).get(name)
         done.candidates[name] = Candidate(held, traded, given, name=name)
+    limit_books(list(done.candidates.values()))
     outcomes, warnings = check_trades(markets, list(done.candidates.values()))
     done.warnings += warnings
     for name, outcome in zip(done.candidates, outcomes, strict=True):

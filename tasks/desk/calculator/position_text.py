@@ -77,7 +77,8 @@ def _with_amounts(cells: list[str]) -> tuple[list[str], _TypedLine]:
 
 def _has_account(names: list[str], catalogue: Catalogue) -> bool | None:
     """Whether the first of the cells before the lots is an account; None if that can't be told."""
-    if len(names) < 2 or names[0].lower() in SIGNS.keys() - {"b", "s", "l"}:
+    # Taken for an account, `sell` would leave a long position. B and L would do no such harm.
+    if len(names) < 2 or names[0].lower() in SIGNS.keys() - {"b", "l"}:
         return False
     if len(names) == 3 and month_of(names[2]):
         return True

@@ -26,7 +26,9 @@ def position_rows(name: str, outcome: Outcome) -> Rows:
 
 def positions_table(done: Calculation) -> pd.DataFrame:
     rows = [row for name, outcome in done.outcomes.items() for row in position_rows(name, outcome)]
-    return pd.DataFrame(rows, columns=_POSITION_COLUMNS).astype({"type": "str", "expiry": "str", "strike": float})
+    return pd.DataFrame(rows, columns=_POSITION_COLUMNS).astype(
+        {"type": "str", "expiry": "str", "strike": float}
+    )
 
 
 def margins_table(done: Calculation) -> pd.DataFrame:

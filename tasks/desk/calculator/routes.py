@@ -18,7 +18,7 @@ from tasks.desk.calculator.position_text import lines_of, text_of_file, text_of_
 from tasks.desk.calculator.replay import replay_account
 from tasks.desk.calculator.result_tables import margins_table, position_rows, positions_table
 from tasks.desk.calculator.version_settings import reading_settings
-from tasks.desk.downloads import download
+from tasks.desk.downloads import Format, download
 from tasks.desk.errors import public_message
 from tasks.desk.rendering import Links, page
 from tasks.desk.snapshots import CurrentSnapshot, Snapshot
@@ -37,7 +37,9 @@ def _currencies(markets: MarketData) -> list[str]:
 
 def _calculate(snapshot: Snapshot, markets: MarketData, form: CalculatorForm) -> Calculation:
     if form.currency and form.currency not in (known := _currencies(markets)):
-        raise UsageError(f"This version has no rate to {form.currency!r}, only to {', '.join(known)}.")
+        raise UsageError(
+            f"This version has no rate to {form.currency!r}, only to {', '.join(known)}."
+        )
     settings = reading_settings(snapshot)
     return calculate(markets, settings, form.positions, form.trades, form.currency)
 
@@ -58,7 +60,11 @@ def _shown_account(done: Calculation, form: CalculatorForm) -> str | None:
 
 
 def _details(
-    request: Request, snapshot: Snapshot, markets: MarketData, done: Calculation, form: CalculatorForm
+    request: Request,
+    snapshot: Snapshot,
+    markets: MarketData,
+    done: Calculation,
+    form: CalculatorForm,
 ) -> dict[str, Any] | None:
     if (name := _shown_account(done, form)) is None:
         return None
@@ -176,7 +182,7 @@ def download_results(
     snapshot: CurrentSnapshot,
     submitted: Submitted,
     table: Literal["margins", "positions", "replay"],
-    format: Literal["csv", "xlsx"] = "csv",
+    format: Format = "csv",
 ) -> Response:
     form, markets = submitted.form, snapshot.markets
     with limits.heavy_work():
@@ -191,4 +197,4 @@ def download_results(
         else:
             frame = margins_table(done) if table == "margins" else positions_table(done)
     rows = pa.Table.from_pandas(frame, preserve_index=False)
-    return download(f"calculator-{table}-v{snapshot.manifest.version}", format, rows.column_names, [rows])
+    return download(snapshot.manifest, f"calculator-{table}", format, rows.column_names, [rows])
