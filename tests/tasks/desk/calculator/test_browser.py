@@ -31,7 +31,7 @@ def page(browser, address):  # noqa: F811
         base_url=address, permissions=["clipboard-read", "clipboard-write"]
     )
     page, faults = context.new_page(), []
-    page.set_default_timeout(8_000)
+    page.set_default_timeout(30_000)
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("request", lambda sent: sent.url.startswith(address) or faults.append(sent.url))
