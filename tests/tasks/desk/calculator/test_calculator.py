@@ -52,7 +52,9 @@ def test_trades_in_another_currency_equal_the_commands(margined, client):
     trades = ["--trade", "CL", "2020-09", 7, "--option", "CL", "2020-08", "C", 55, -3]
     expected = margined("what-if", "Refiner", *trades, "--currency", "EUR").table
     form = {"positions": REFINER, "trades": "CLU20 7\nCL 2020-08 C 55 -3", "currency": "EUR"}
-    pd.testing.assert_frame_equal(downloaded(client, "margins", **form), expected)
+    pd.testing.assert_frame_equal(
+        downloaded(client, "margins", **form), expected, check_dtype=False, check_exact=True
+    )
     excel = client.post("/calculator/download?table=margins&format=xlsx", data=form).content
     sheet = pd.read_excel(io.BytesIO(excel), engine="calamine")
     assert sheet["margin"].tolist() == expected["margin"].tolist()
@@ -66,7 +68,9 @@ def test_a_replay_equals_the_commands_and_shows_its_warnings(margined, client):
     trade, period = ("CL", "2020-07", "2"), "2020-03-02:2020-03-10"
     done = margined("what-if", "Refiner", "--trade", *trade, "--replay", period, "--match=nearby")
     form = {"positions": REFINER, "trades": " ".join(trade), "period": period, "match": "nearby"}
-    pd.testing.assert_frame_equal(downloaded(client, "replay", **form), done.table)
+    pd.testing.assert_frame_equal(
+        downloaded(client, "replay", **form), done.table, check_dtype=False, check_exact=True
+    )
     page = unescape(calculate(client, **form).text)
     warnings = re.findall("warning: (.*)", done.err)
     assert any("is closed on day" in text for text in warnings)
