@@ -145,7 +145,7 @@ def text_of_file(raw: bytes) -> str:
             require_within(size, limits.MOST_UNPACKED_BYTES, "bytes when unpacked")
             require_small_sheets(raw, limits.MOST_WORKBOOK_CELLS)
     elif not (is_workbook(raw) or is_json(raw)):
-        return decode(raw)
+        return "\n".join(lines_of(decode(raw)))
     sheet = positions_sheet(raw)
     require_within(len(sheet.cells), limits.MOST_POSITIONS, "positions")
     if is_json(raw):
