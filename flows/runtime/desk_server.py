@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event, Thread
 
+from flows.runtime.allocators import share_one_heap
 from flows.runtime.gc_freeze import gc_frozen
 from flows.runtime.interrupts import sigterm_interrupts
 from flows.runtime.network import local_url
@@ -58,6 +59,7 @@ def serve_desk(
     on_ready: Callable[[], object] = lambda: None,
 ) -> None:
     """Answer requests until Ctrl-C or SIGTERM, or until the function `until` returns."""
+    share_one_heap()
     with gc_frozen():
         import uvicorn
 

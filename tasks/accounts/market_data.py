@@ -6,6 +6,7 @@ This module uses arrays and does not load pandas, so that `what-if` starts quick
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from threading import Lock
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -50,6 +51,8 @@ _EARLIEST = np.datetime64("1900-01-01")
 WHOLE_PRODUCTS = 20
 """With more products than this, `load` keeps only the last days of each."""
 RECENT_DAYS = 10
+_READING = Lock()
+"""Otherwise, when a version appears, all of the desk's threads read the same product at once."""
 
 
 class _ProductData(NamedTuple):
@@ -151,7 +154,9 @@ class MarketData:
         )
         since = np.busday_offset(close, -RECENT_DAYS, roll="backward")
         if len(wanted) <= WHOLE_PRODUCTS:
-            self._cache.update({code: self._read(code) for code in wanted})
+            for code in wanted:
+                with _READING:
+                    self._product(code, close)
             return
         from riskmodels.portfolio.volatility_kernel import compiled_volatility
 
