@@ -140,7 +140,8 @@ def smile_prices(
         terms = calls, smile.future, strikes, smile.years, smile.volatility(strikes), rate
         return option_price(*terms, american=american, normal=smile.normal)
 
-    quoted_call, quoted_strike, settle = (part[np.argsort(quotes[1])] for part in quotes)
+    order = np.argsort(quotes[1])
+    quoted_call, quoted_strike, settle = quotes[0][order], quotes[1][order], quotes[2][order]
     gaps, prices = settle - on_smile(quoted_call, quoted_strike), on_smile(is_call, strike)
     moved = prices.copy()
     for side, sign in ((True, 1), (False, -1)):

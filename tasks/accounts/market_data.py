@@ -317,7 +317,7 @@ class MarketData:
             return historical_margins(positions, self.of(codes), self.rules)
         first = np.datetime64(positions["as_of"].min(), "D")
         return historical_accounts(
-            positions, self.markets(book, first, whole=True), warnings and warnings.add
+            positions, self.markets(book, first, whole=True), warnings.add if warnings else None
         )
 
     def position_warnings(
