@@ -64,7 +64,8 @@ def _products_option(parser: argparse.ArgumentParser) -> None:
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="marginflow",
-        description="Turn futures settlement prices into backtested, versioned initial margins.",
+        description="Turn the settlement prices of futures and their options into backtested,"
+        " versioned initial margins.",
         epilog="Tables go to standard output as CSV. Progress and findings go to standard error."
         " The exit status is 0 on success, 1 if the data or a check failed, and 2 if the command"
         " or the settings are wrong.",
@@ -121,11 +122,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
     serve.add_argument(
         "--host",
-        help="the address to listen on (default: 127.0.0.1); an address that other machines"
+        help="the address of Prefect's server (default: 127.0.0.1); an address that other machines"
         " can reach needs a password in MARGINFLOW_PASSWORD",
     )
     serve.add_argument(
-        "--port", type=int, help="the port to listen on (default: 4200); 0 picks any free port"
+        "--port", type=int, help="the port of Prefect's server (default: 4200); 0 picks a free one"
     )
 
     desk = command("desk", "serve the margin desk's web pages and API, until stopped")

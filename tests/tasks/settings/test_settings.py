@@ -67,6 +67,7 @@ def test_the_commented_settings_show_the_defaults(desk, load):
         assert shown["portfolio"].pop(example) != defaults["portfolio"].pop(example)
     for example in ("periods", "file"):
         assert shown["stress"].pop(example) != defaults["stress"].pop(example)
+    assert shown["options"].pop("rate_file") != defaults["options"].pop("rate_file")
     assert shown == {name: defaults[name] for name in shown}
 
 
