@@ -12,6 +12,7 @@ from pathlib import Path
 
 from flows.cli.parser import build_parser
 from flows.cli.standard_output import prepare_stdout
+from flows.runtime.allocators import share_one_heap
 from flows.runtime.disks import allow_missing_home, choose_kernel_cache
 from flows.runtime.gc_freeze import gc_frozen
 from flows.runtime.interrupts import sigterm_interrupts
@@ -47,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     prepare_stdout()
     # The model fits already use every core, so extra BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if options.command == "desk":
+        share_one_heap()
     try:
         with sigterm_interrupts():
             allow_missing_home()

@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event, Thread
 
-from flows.runtime.allocators import share_one_heap
+from flows.runtime.allocators import with_one_heap
 from flows.runtime.gc_freeze import gc_frozen
 from flows.runtime.interrupts import sigterm_interrupts
 from flows.runtime.network import local_url
@@ -59,7 +59,6 @@ def serve_desk(
     on_ready: Callable[[], object] = lambda: None,
 ) -> None:
     """Answer requests until Ctrl-C or SIGTERM, or until the function `until` returns."""
-    share_one_heap()
     with gc_frozen():
         import uvicorn
 
@@ -97,10 +96,11 @@ def _child_desk(
 ) -> Iterator[str | None]:
     """Yield the desk's address, or None if it did not start. `on_exit` is called if it dies."""
     log_file, stopping = workspace.prefect_home / "desk.log", Event()
+    inherited = {name: value for name, value in os.environ.items() if name not in _PREFECT_SECRETS}
     with log_file.open("wb") as output:
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", _MODULE, workspace.home, str(desk.port)],
-            env={name: value for name, value in os.environ.items() if name not in _PREFECT_SECRETS},
+            env=with_one_heap(inherited),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=output,

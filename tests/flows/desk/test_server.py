@@ -1,5 +1,6 @@
 """The desk's snapshots, and its process: alone, and as a child of `serve`."""
 
+import os
 import re
 import signal
 import socket
@@ -89,6 +90,23 @@ def test_a_bad_address_is_refused_with_its_cure(desk, taken_port):
     assert not desk.home.exists()
 
 
+@pytest.mark.parametrize("chosen", [None, "mimalloc"])
+def test_arrow_reads_into_the_system_heap_unless_the_user_chose(tmp_path, chosen):
+    program = """
+from flows.cli import main
+assert main(["desk", "--host", ""]) == 2
+import pyarrow, pyarrow.parquet
+pyarrow.parquet.write_table(pyarrow.table({"n": range(100_000)}), "n.parquet")
+table = pyarrow.parquet.read_table("n.parquet")
+print(pyarrow.system_memory_pool().bytes_allocated() >= 800_000)
+"""
+    env = {name: value for name, value in os.environ.items() if not name.startswith("ARROW")}
+    env |= {"ARROW_DEFAULT_MEMORY_POOL": chosen} if chosen else {}
+    program = program.replace("n.parquet", (tmp_path / "n.parquet").as_posix())
+    said = subprocess.check_output([sys.executable, "-c", program], env=env, text=True)
+    assert said.split() == [str(chosen is None)]
+
+
 @pytest.mark.server
 def test_it_starts_before_the_first_version_and_follows_the_store(published, tmp_path):
     home, log = tmp_path / "new", tmp_path / "log"
@@ -124,10 +142,14 @@ def test_serve_goes_on_if_the_port_is_taken_or_the_desk_dies(tmp_path, taken_por
         assert ServedAddresses.read(workspace) == (PREFECT, None)
         assert f"port {taken_port}" in warnings.pop()
     monkeypatch.setenv("MARGINFLOW_PASSWORD", "secret")
+    monkeypatch.setenv("MALLOC_ARENA_MAX", "3")
+    monkeypatch.delenv("ARROW_DEFAULT_MEMORY_POOL", raising=False)
     with desk_beside_prefect(workspace, DeskSettings(port=0), PREFECT):
         assert ServedAddresses.read(workspace).desk
         [child] = (p for p in psutil.Process().children() if str(tmp_path) in p.cmdline())
         assert "MARGINFLOW_PASSWORD" not in child.environ()
+        assert child.environ()["ARROW_DEFAULT_MEMORY_POOL"] == "system"
+        assert child.environ()["MALLOC_ARENA_MAX"] == "3"
         child.kill()
         wait_for(lambda: ServedAddresses.read(workspace) == (PREFECT, None), "change", 30)
         assert "the desk has stopped" in warnings.pop()
