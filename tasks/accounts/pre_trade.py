@@ -1,7 +1,7 @@
 """Margin separate books before and after trades, each as if it were the only one."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,9 @@ from tasks.accounts.market_data import MarketData
 from tasks.accounts.typed_positions import Line, product_code
 from tasks.accounts.what_if import AccountResult, Fault, flat_account, what_if
 from tasks.names import normal_name
+
+OPTIONS_AT_ONCE = 5_000
+"""The scenarios of each different option take some 0.2 MB while it is margined."""
 
 
 class Candidate(NamedTuple):
@@ -27,6 +30,16 @@ class Candidate(NamedTuple):
     @property
     def held(self) -> list[Line]:
         return [*self.positions, *(self.stored.positions if self.stored else ())]
+
+    @property
+    def options(self) -> set[object]:
+        """The different options. One is priced anew for each currency in which it is held."""
+        currency = self.currency or (self.stored and self.stored.currency)
+        return {
+            (line._replace(lots=0, account=""), currency)
+            for line in (*self.held, *self.trades)
+            if line.strike not in (None, "")
+        }
 
 
 class Outcome(NamedTuple):
@@ -46,6 +59,19 @@ class CheckedBooks(NamedTuple):
     """About the products and contracts of all the books."""
 
 
+def _batches(places: dict[str, int], candidates: Sequence[Candidate]) -> Iterator[dict[str, int]]:
+    """Split the books into batches of at most `OPTIONS_AT_ONCE` options, or else one book's."""
+    batch, options = dict[str, int](), set[object]()
+    for name, place in places.items():
+        own = candidates[place].options
+        if options and (new := own - options) and len(options) + len(new) > OPTIONS_AT_ONCE:
+            yield batch
+            batch, options = {}, set()
+        batch[name] = place
+        options |= own
+    yield batch
+
+
 def check_trades(markets: MarketData, candidates: Sequence[Candidate]) -> CheckedBooks:
     """An outcome for each candidate, in order. Books of the same close are margined together."""
     groups = defaultdict[tuple[np.datetime64, int], dict[str, int]](dict)
@@ -58,7 +84,7 @@ def check_trades(markets: MarketData, candidates: Sequence[Candidate]) -> Checke
         every_code |= codes
     markets.load(every_code, markets.last_close(sorted(every_code)))
     outcomes, warnings = dict[int, Outcome](), []
-    for places in groups.values():
+    for places in (batch for group in groups.values() for batch in _batches(group, candidates)):
         books = {name: candidates[place] for name, place in places.items()}
         currencies = {
             name: book.currency or (book.stored.currency if book.stored else "")

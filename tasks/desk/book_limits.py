@@ -8,12 +8,12 @@ from tasks.accounts.pre_trade import Candidate
 from tasks.desk import limits
 
 
-def _limit(count: int, most: int, what: str) -> None:
+def _limit(count: int, most: int, what: str, cure: str = "Send fewer accounts at a time. ") -> None:
     if count > most:
         raise HTTPException(
             413,
-            f"The request has {count:,} {what}, and the limit is {most:,}. Send fewer accounts at"
-            " a time, or margin a file with: marginflow portfolio FILE",
+            f"The request has {count:,} {what}, and the limit is {most:,}. {cure}"
+            "A file of any size can be margined with: marginflow portfolio FILE",
         )
 
 
@@ -29,11 +29,7 @@ def limit_books(books: Sequence[Candidate]) -> None:
     lines = [line for book in books for line in (*book.held, *book.trades)]
     limit_lines(len(lines))
     _limit(len({line.product for line in lines}), limits.MOST_PRODUCTS, "different products")
-    # An option is priced anew for each currency in which it is held.
-    options = {
-        (line._replace(lots=0, account=""), book.currency or (book.stored and book.stored.currency))
-        for book in books
-        for line in (*book.held, *book.trades)
-        if line.strike not in (None, "")
-    }
-    _limit(len(options), limits.MOST_OPTIONS, "different options")
+    options = [book.options for book in books]
+    _limit(len(set[object]().union(*options)), limits.MOST_OPTIONS, "different options")
+    largest = max(map(len, options), default=0)
+    _limit(largest, limits.MOST_ACCOUNT_OPTIONS, "different options in one account", "")

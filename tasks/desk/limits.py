@@ -16,8 +16,10 @@ LARGEST_NUMBER = 1e18
 MOST_POSITIONS = 100_000
 MOST_ACCOUNTS = 10_000
 MOST_PRODUCTS = 2_500
-MOST_OPTIONS = 5_000
-"""Each different option is priced in every scenario, which takes some 2 ms and 0.2 MB."""
+MOST_OPTIONS = 50_000
+"""Each different option is priced in every scenario, which takes some 2 ms."""
+MOST_ACCOUNT_OPTIONS = 10_000
+"""One account's different options are all in memory at once, at some 0.2 MB each."""
 MOST_NAME_LENGTH = 500
 MOST_ROWS = 50_000
 """On a page of the API. The current margins of 2,000 products fit on one."""

@@ -19,7 +19,8 @@ _INTRODUCTION = (
     "Margins and pre-trade checks from the published store. The API only reads. Each answer comes"
     " from one version and names it. An unknown field or parameter is refused. A what-if may have"
     f" {limits.MOST_POSITIONS:,} positions and trades, {limits.MOST_ACCOUNTS:,} accounts,"
-    f" {limits.MOST_PRODUCTS:,} different products and {limits.MOST_OPTIONS:,} different options."
+    f" {limits.MOST_PRODUCTS:,} different products and {limits.MOST_OPTIONS:,} different options,"
+    f" of which {limits.MOST_ACCOUNT_OPTIONS:,} in one account."
 )
 _PASSWORD = "The desk's password, if it has one: `MARGINFLOW_DESK_PASSWORD`."
 

@@ -237,6 +237,7 @@ def test_ten_thousand_positions_pass(client):
         ("MOST_ACCOUNTS", [{}, {}]),
         ("MOST_PRODUCTS", [{"positions": [CL, OIL]}]),
         ("MOST_OPTIONS", [{"positions": [CL | {"type": "C", "strike": k} for k in (50, 55)]}]),
+        ("MOST_ACCOUNT_OPTIONS", [{"trades": [CL | {"type": "C", "strike": k} for k in (50, 55)]}]),
     ],
 )
 def test_too_much_work_is_refused(client, monkeypatch, limit, accounts):

@@ -8,6 +8,7 @@ from html import unescape
 import pandas as pd
 import pytest
 
+from tasks.accounts import pre_trade
 from tasks.desk import limits, paging
 from tasks.store.store import sha256
 from tasks.workspace import Workspace
@@ -202,3 +203,20 @@ def test_a_store_of_format_1_opens(tmp_path):
     assert margin_on(client.get(account)) > 0
     assert margin_on(client.get(account.replace("/account?name", "/calculator?from"))) > 0
     assert "no stress tests" in client.get("/stress").text
+
+
+def test_accounts_with_many_options_are_margined_in_batches(client, monkeypatch):
+    def line(strike):
+        return {"product": "CL", "contract": "2020-08", "type": "C", "strike": strike, "lots": -5}
+
+    books = [
+        {"positions": [line(a)], "trades": [line(b)]} for a, b in [(45, 50), (50, 45), (55, 60)]
+    ]
+    books.append({"trades": [line(55), line(60) | {"contract": "2010-01"}]})
+    together = client.post("/api/v1/what-if/batch", json={"accounts": books}).json()
+    sizes, what_if = [], pre_trade.what_if
+    monkeypatch.setattr(pre_trade, "OPTIONS_AT_ONCE", 2)
+    monkeypatch.setattr(pre_trade, "what_if", lambda *a: sizes.append(len(a[3])) or what_if(*a))
+    apart = client.post("/api/v1/what-if/batch", json={"accounts": books}).json()
+    assert sizes == [2, 1, 1] and apart["failed"] == 1
+    assert apart["accounts"] == together["accounts"]
