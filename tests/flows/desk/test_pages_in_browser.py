@@ -35,6 +35,10 @@ def test_the_keyboard_leads_from_a_search_to_a_products_charts_and_an_input_line
             assert page.evaluate("document.documentElement.scrollWidth") == 380
             page.get_by_title("Explain this margin").first.press("Enter")
             expect(page.locator(".input-line .chosen")).to_contain_text("2020-02-19")
+            page.set_viewport_size({"width": 1200, "height": 800})
+            page.goto(address)
+            table = page.locator("#overview").bounding_box()
+            assert table["x"] + table["width"] <= 1200 - 16
         finally:
             page.close()
             stop.set()
