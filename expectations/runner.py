@@ -131,6 +131,12 @@ def dataframe_asset() -> Any:
     return asset
 
 
+def warm_up() -> None:
+    """Load Great Expectations now, so that the first validation need not."""
+    with _ONE_AT_A_TIME:
+        dataframe_asset()
+
+
 def _failure(result: Any) -> _Failure:
     config, rows, error = result.expectation_config, None, None
     if result.result:

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from itertools import islice
+from pathlib import PureWindowsPath
 
 from fastapi import APIRouter, Request, Response
 
@@ -44,8 +45,26 @@ def _only(version: Manifest, code: str) -> Manifest:
     return replace(version, products={c: s for c, s in version.products.items() if c == code})
 
 
+def _without_folders(value: object) -> object:
+    """A setting's value, with each absolute path cut down to its file's name."""
+    if isinstance(value, list):
+        return [_without_folders(inner) for inner in value]
+    if isinstance(value, dict):
+        return {key: _without_folders(inner) for key, inner in value.items()}
+    # This kind of path takes both kinds of slash.
+    if isinstance(value, str) and (path := PureWindowsPath(value)).root:
+        return f".../{path.name}"
+    return value
+
+
+def _public(row: Difference) -> Difference:
+    if row.what == "setting":
+        return row._replace(before=_without_folders(row.before), after=_without_folders(row.after))
+    return row._replace(item=short_name(row.item)) if row.what == "input" else row
+
+
 def _differences(store: Store, old: Manifest, new: Manifest, product: str) -> list[Difference]:
-    """At most one more than the limit. Input files have their names, without their folders."""
+    """At most one more than the limit. Files have their names, without their folders."""
     if product:
         code = product_code(replace(new, products=old.products | new.products), product)
         of_one = differences(store, _only(old, code), _only(new, code))
@@ -56,10 +75,7 @@ def _differences(store: Store, old: Manifest, new: Manifest, product: str) -> li
             f" one product, or run: marginflow diff {old.version} {new.version}"
         )
     else:
-        found = (
-            row._replace(item=short_name(row.item)) if row.what == "input" else row
-            for row in differences(store, old, new)
-        )
+        found = (_public(row) for row in differences(store, old, new))
     return list(islice(found, limits.MOST_DIFFERENCES + 1))
 
 

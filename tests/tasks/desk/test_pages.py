@@ -172,6 +172,33 @@ def test_versions_and_their_differences_are_listed(client):
     assert "marginflow review" in get(client, "/tables").text
 
 
+def test_a_changed_setting_shows_no_folder_of_the_server(tmp_path):
+    store = (workspace := format_1_workspace(tmp_path)).store
+    old = store.manifest()
+    paths = {
+        "models": {"own": {"source": "/srv/private/own.py:model"}},
+        "options": {"rate_file": "D:\\private\\rates.csv"},
+        "ingest": {"files": [{"match": "/srv/private/a.csv"}, {"match": "ice/*.csv"}]},
+    }
+    store.publish(replace(old, version=4, parent=3, settings=old.settings | paths))
+    client = TestClient(create_app(workspace), "http://localhost")
+    for query in ({"old": 3, "new": 4}, {"old": 4, "new": 3, "format": "csv"}):
+        text = get(client, "/diff", **query).text
+        assert "private" not in text
+        assert all(name in text for name in ("own.py:model", "rates.csv", "a.csv", "ice/*.csv"))
+
+
+def test_the_checks_of_positions_load_once_when_the_calculator_opens(workspace, monkeypatch):
+    calls, client = [], TestClient(app := create_app(workspace), "http://localhost")
+    monkeypatch.setattr("expectations.runner.warm_up", lambda: calls.append(1))
+    get(client, "/api/v1/health")
+    assert not hasattr(app.state, "warm_up")
+    for _ in range(2):
+        get(client, "/calculator")
+        app.state.warm_up.join()
+    assert calls == [1]
+
+
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.sampled_from(["=", "{=", "<r>", "http://", "@"]), st.text("a1+<>&/r}", max_size=6))
 def test_any_text_stays_text_in_excel(workspace, start, rest):
