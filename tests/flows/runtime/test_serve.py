@@ -101,6 +101,7 @@ def test_the_days_missed_while_it_was_down_are_caught_up(served):
     assert served.desk("versions").table["as_of"].iloc[1] == str(served.day)
     own = (found for found in served.ask("/artifacts/filter") if found["flow_run_id"] == run["id"])
     assert {found["key"] for found in own} == {
+        "alerts",
         "margin-changes",
         "breaches",
         "data-findings",
