@@ -13,8 +13,9 @@ demo: $(READY)
 quick: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile -m "not server and not slow" $(ARGS)
 
+# In the order of the folders, the long tests of flows come first, so both workers end together.
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(PACKAGES)
 	$(BIN)/ruff check .
