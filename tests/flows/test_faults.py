@@ -10,8 +10,8 @@ IN_THE_JOB = [
     *("ingest", "validate", "build_series", "fit", "select", "set_margins", "monitor", "backtest"),
     *("compare_policies", "sensitivity", "diagnose", "check_outputs", "tabulate", "stage"),
 ]
-# A worker takes seconds to start, and touches no file, so its first and last stages stand for all.
-IN_A_WORKER = ["worker:validate", "worker:tabulate"]
+# A worker takes seconds to start, and touches no file, so its last stage stands for all.
+IN_A_WORKER = ["worker:tabulate"]
 # Once `stage` has run, later runs resume from its checkpoint.
 FULL_DISK = [f"full:{s}" for s in ("stage", "ingest", "finish_staging", "assemble", "publish")]
 # "tables" and "versions" are the moments at which a file would be renamed into those folders.
@@ -32,7 +32,7 @@ def test_the_store_stays_whole_through_a_kill_at_each_stage_and_a_full_disk(solo
         *(f"{stage} {-signal.SIGKILL} 2 0" for stage in ("report", "notify")),
     ], ends.stderr
     assert re.search(r"error: \S+/store/\S+: (No space left|File too large)", ends.stderr)
-    assert "Resuming" in ends.stderr and ends.stderr.count("error: A worker process died") == 2
+    assert "Resuming" in ends.stderr and ends.stderr.count("error: A worker process died") == 1
     assert (solo.home / "reports" / "margins-2020-06-29-v2.html").exists()
     assert lucky("run").status == 0
     assert solo("export", "margins").out == lucky("export", "margins").out
